@@ -1,0 +1,5 @@
+# SPDX-License-Identifier: GPL-2.0
+
+obj-$(CONFIG_WM8199) += wm8199.o
+wm8199-y := analog.o attrs.o buffer.o channels.o chips.o core.o debugfs.o \
+	    firmware.o modes.o power.o ring.o serial.o stream.o unpack.o

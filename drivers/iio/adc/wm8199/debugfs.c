@@ -1,0 +1,73 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Aids for bringing up a board. */
+
+#include <linux/cleanup.h>
+#include <linux/debugfs.h>
+#include <linux/iio/iio.h>
+#include <linux/pm_runtime.h>
+#include <linux/regmap.h>
+#include <linux/spi/spi.h>
+
+#include "wm8199.h"
+
+int wm8199_reg_access(struct iio_dev *indio_dev, unsigned int reg,
+		      unsigned int writeval, unsigned int *readval)
+{
+	struct wm8199_state *st = iio_priv(indio_dev);
+	int ret;
+
+	/* Every bit follows from the settings, which would undo a write. */
+	if (!readval)
+		return -EPERM;
+
+	ret = pm_runtime_resume_and_get(&st->spi->dev);
+	if (ret)
+		return ret;
+
+	scoped_guard(mutex, &st->lock)
+		ret = wm8199_read_chip(st, reg, readval);
+
+	wm8199_idle(st);
+
+	return ret;
+}
+
+static int wm8199_test_clock_get(void *data, u64 *val)
+{
+	struct wm8199_state *st = data;
+
+	guard(mutex)(&st->lock);
+	*val = st->set.test_clock;
+
+	return 0;
+}
+
+static int wm8199_test_clock_set(void *data, u64 val)
+{
+	struct wm8199_state *st = data;
+	struct wm8199_settings set;
+
+	if (val > 1)
+		return -EINVAL;
+
+	guard(mutex)(&st->lock);
+
+	if (st->streaming)
+		return -EBUSY;
+
+	set = st->set;
+	set.test_clock = val;
+
+	return wm8199_apply(st, &set);
+}
+DEFINE_DEBUGFS_ATTRIBUTE(wm8199_test_clock_fops, wm8199_test_clock_get,
+			 wm8199_test_clock_set, "%llu\n");
+
+void wm8199_debugfs_init(struct iio_dev *indio_dev)
+{
+	struct dentry *dir = iio_get_debugfs_dentry(indio_dev);
+	struct wm8199_state *st = iio_priv(indio_dev);
+
+	if (dir && wm8199_has(st->board.info, WM8199_TCLK))
+		debugfs_create_file_unsafe("test_clock", 0644, dir, st, &wm8199_test_clock_fops);
+}

@@ -1,0 +1,278 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The device tree's properties, checked against the part. */
+
+#include <linux/bitops.h>
+#include <linux/device.h>
+#include <linux/log2.h>
+#include <linux/property.h>
+#include <linux/string.h>
+
+#include "ring.h"
+#include "wm8199.h"
+
+#define WM8199_MAX_TRIM		64
+
+#define wm8199_refuse(dev, fmt, ...) dev_err_probe(dev, -EINVAL, fmt "\n", ##__VA_ARGS__)
+
+/* A missing property leaves @val alone, which must then be in range too. */
+static int wm8199_read_u32(struct device *dev, const char *name, u32 min, u32 max, u32 *val)
+{
+	if ((device_property_present(dev, name) && device_property_read_u32(dev, name, val)) ||
+	    *val < min || *val > max)
+		return wm8199_refuse(dev, "%s must be %u to %u", name, min, max);
+
+	return 0;
+}
+
+static int wm8199_read_choice(struct device *dev, const char *name,
+			      const char * const *choices, size_t count, u32 *val)
+{
+	const char *text;
+	char list[64];
+	int ret, len = 0;
+
+	if (!device_property_read_string(dev, name, &text)) {
+		ret = match_string(choices, count, text);
+		if (ret >= 0) {
+			*val = ret;
+			return 0;
+		}
+	}
+
+	for (size_t i = 0; i < count; i++)
+		len += scnprintf(list + len, sizeof(list) - len, " \"%s\"", choices[i]);
+
+	return wm8199_refuse(dev, "%s must be one of%s", name, list);
+}
+
+static int wm8199_check_part(struct device *dev, const struct wm8199_chip_info *info)
+{
+	const struct {
+		const char *name;
+		bool allowed;
+	} props[] = {
+		{ "oeb-gpios", info->has_oeb },
+		{ "reset-gpios", info->has_nreset },
+		{ "line-gpios", info->single_input },
+		{ "wlf,auto-cycle", wm8199_has(info, WM8199_ACYCNRLC) },
+		{ "wlf,forced-input", wm8199_has(info, WM8199_FME) },
+		{ "wlf,vsmp-edge", wm8199_has(info, WM8199_VSMPDET) },
+		{ "wlf,8-bit-linearity", info->mclk_8bit_max_hz },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(props); i++)
+		if (!props[i].allowed && device_property_present(dev, props[i].name))
+			return wm8199_refuse(dev, "%s is not allowed on a %s",
+					     props[i].name, info->name);
+
+	return 0;
+}
+
+static int wm8199_parse_inputs(struct device *dev, struct wm8199_board *board)
+{
+	static const char * const polarities[] = {
+		[WM8199_VIDEO_NEGATIVE] = "negative",
+		[WM8199_VIDEO_POSITIVE] = "positive",
+		[WM8199_VIDEO_BIPOLAR] = "bipolar",
+	};
+	const struct wm8199_chip_info *info = board->info;
+	struct fwnode_handle *child;
+	bool one_channel;
+	u32 ch;
+
+	board->auto_cycle = device_property_read_bool(dev, "wlf,auto-cycle");
+	board->line_signal = device_property_present(dev, "line-gpios");
+	board->input_forced = device_property_present(dev, "wlf,forced-input");
+	memcpy(board->labels, info->labels, sizeof(board->labels));
+
+	device_for_each_child_node(dev, child) {
+		if (fwnode_property_read_u32(child, "reg", &ch) || ch >= info->num_channels ||
+		    __test_and_set_bit(ch, &board->channels)) {
+			fwnode_handle_put(child);
+			return wm8199_refuse(dev, "each channel must have its own reg of 0 to %u",
+					     info->num_channels - 1);
+		}
+		fwnode_property_read_string(child, "label", &board->labels[ch]);
+	}
+
+	/* One input has one channel, unless something switches the colors. */
+	one_channel = (info->single_input || board->input_forced) &&
+		      !board->line_signal && !board->auto_cycle;
+	if (!board->channels)
+		board->channels = one_channel ? BIT(0) : BIT(info->num_channels) - 1;
+	if (one_channel && hweight_long(board->channels) > 1)
+		return wm8199_refuse(dev, "several channels on one input need %s",
+				     info->single_input ? "line-gpios" : "wlf,auto-cycle");
+
+	board->interleave = info->interleaved ? hweight_long(board->channels) : 1;
+
+	return wm8199_read_u32(dev, "wlf,forced-input", 0, 2, &board->forced_input) ?:
+	       wm8199_read_choice(dev, "wlf,video-polarity", polarities,
+				  ARRAY_SIZE(polarities), &board->polarity);
+}
+
+static int wm8199_parse_timing(struct device *dev, struct wm8199_board *board)
+{
+	static const char * const edges[] = { "falling", "rising" };
+	const struct wm8199_chip_info *info = board->info;
+	u32 ratio = 0;
+	int ret;
+
+	device_property_read_u32(dev, "wlf,mclk-per-pixel", &ratio);
+	if (ratio < 8 ? !(info->fast_ratios & BIT(ratio)) :
+			ratio % info->adc_mclks || ratio > WM8199_MAX_RATIO)
+		return wm8199_refuse(dev, "wlf,mclk-per-pixel must be %s to %u",
+				     info->adc_mclks == 1 ? "1" : "2, 3, 6, or even from 8",
+				     WM8199_MAX_RATIO);
+	board->ratio = ratio;
+
+	board->linearity_8bit = device_property_read_bool(dev, "wlf,8-bit-linearity");
+
+	board->vsmp_detect = device_property_present(dev, "wlf,vsmp-edge");
+	if (board->vsmp_detect) {
+		ret = wm8199_read_choice(dev, "wlf,vsmp-edge", edges, ARRAY_SIZE(edges),
+					 &board->vsmp_rising);
+		if (ret)
+			return ret;
+	} else if (device_property_present(dev, "wlf,vsmp-delay")) {
+		return wm8199_refuse(dev, "wlf,vsmp-delay needs wlf,vsmp-edge");
+	}
+
+	return wm8199_read_u32(dev, "wlf,vsmp-delay", 0, 7, &board->vsmp_delay) ?:
+	       wm8199_read_u32(dev, "wlf,output-delay", 0, 3, &board->output_delay);
+}
+
+static int wm8199_parse_bus(struct device *dev, struct wm8199_board *board)
+{
+	const struct wm8199_chip_info *info = board->info;
+	char list[16];
+	u32 width = 0;
+	int len = 0;
+
+	device_property_read_u32(dev, "bus-width", &width);
+	for (unsigned int i = 0; i < info->num_buses; i++) {
+		board->bus = &info->buses[i];
+		if (board->bus->width == width)
+			return 0;
+		len += scnprintf(list + len, sizeof(list) - len, " %u", board->bus->width);
+	}
+
+	return wm8199_refuse(dev, "bus-width must be one of%s", list);
+}
+
+static int wm8199_parse_lanes(struct device *dev, struct wm8199_board *board)
+{
+	const struct wm8199_bus *bus = board->bus;
+	bool beats = board->layout == WM8199_LAYOUT_BEATS;
+	bool sixes = bus->join == WM8199_JOIN_SIXES;
+	bool flag_lanes = device_property_read_bool(dev, "wlf,flag-lanes");
+
+	if (board->layout == WM8199_LAYOUT_PACKED && bus->width != 4)
+		return wm8199_refuse(dev, "wlf,capture-layout \"packed\" needs bus-width 4");
+
+	board->low_nibble_first = device_property_read_bool(dev, "wlf,low-nibble-first");
+	if (board->low_nibble_first && board->layout != WM8199_LAYOUT_PACKED)
+		return wm8199_refuse(dev, "wlf,low-nibble-first needs wlf,capture-layout \"packed\"");
+
+	if (flag_lanes && !(beats && sixes))
+		return wm8199_refuse(dev, "wlf,flag-lanes needs bus-width 6 and wlf,capture-layout \"beats\"");
+
+	board->flags = bus->flags && board->layout != WM8199_LAYOUT_SAMPLES &&
+		       (!sixes || flag_lanes);
+
+	if (!beats && device_property_present(dev, "data-shift"))
+		return wm8199_refuse(dev, "data-shift needs wlf,capture-layout \"beats\"");
+
+	return wm8199_read_u32(dev, "data-shift", flag_lanes ? 2 : 0,
+			       round_up(bus->width, 8) - bus->width, &board->data_shift);
+}
+
+static int wm8199_parse_capture(struct device *dev, struct wm8199_board *board)
+{
+	static const char * const layouts[] = {
+		[WM8199_LAYOUT_SAMPLES] = "samples",
+		[WM8199_LAYOUT_BEATS] = "beats",
+		[WM8199_LAYOUT_PACKED] = "packed",
+	};
+	u32 trim = 0, packet = 0;
+	int ret, earliest;
+
+	ret = wm8199_read_choice(dev, "wlf,capture-layout", layouts, ARRAY_SIZE(layouts),
+				 &board->layout) ?: wm8199_parse_lanes(dev, board);
+	if (!ret && device_property_present(dev, "wlf,stored-slots"))
+		ret = wm8199_read_u32(dev, "wlf,stored-slots", 1, wm8199_slots(board),
+				      &board->stored_slots);
+	if (ret)
+		return ret;
+
+	earliest = -min(wm8199_latency_beats(board), WM8199_MAX_TRIM);
+	device_property_read_u32(dev, "wlf,latency-trim", &trim);
+	board->latency_trim = trim;
+	if (board->latency_trim < earliest || board->latency_trim > WM8199_MAX_TRIM)
+		return wm8199_refuse(dev, "wlf,latency-trim must be %d to %d",
+				     earliest, WM8199_MAX_TRIM);
+
+	if (!device_property_read_u32(dev, "wlf,packet-bytes", &packet) &&
+	    (!is_power_of_2(packet) || packet < WM8199_MIN_BLOCK || packet > WM8199_MAX_BLOCK))
+		return wm8199_refuse(dev, "wlf,packet-bytes must be a power of two from %u to %u",
+				     WM8199_MIN_BLOCK, WM8199_MAX_BLOCK);
+	board->packet_bytes = packet;
+
+	return 0;
+}
+
+static int wm8199_read_pixels(struct device *dev, const char *name, u32 line_length,
+			      struct wm8199_pixels *pixels)
+{
+	u32 cells[2];
+
+	if (!device_property_present(dev, name))
+		return 0;
+
+	if (device_property_count_u32(dev, name) != 2 ||
+	    device_property_read_u32_array(dev, name, cells, 2) ||
+	    cells[0] >= line_length || !cells[1] || cells[1] > line_length - cells[0])
+		return wm8199_refuse(dev, "%s must be <first count> within the line of %u",
+				     name, line_length);
+
+	pixels->start = cells[0];
+	pixels->length = cells[1];
+
+	return 0;
+}
+
+static int wm8199_parse_line(struct device *dev, struct wm8199_board *board)
+{
+	struct wm8199_pixels *active = &board->active, *masked = &board->masked;
+	int ret;
+
+	ret = wm8199_read_u32(dev, "wlf,line-length", 1, WM8199_MAX_LINE, &board->line_length);
+	if (ret)
+		return ret;
+
+	if (board->line_length % board->interleave)
+		return wm8199_refuse(dev, "wlf,line-length must be even for an odd and an even input");
+
+	active->length = board->line_length;
+	ret = wm8199_read_pixels(dev, "wlf,active-pixels", board->line_length, active) ?:
+	      wm8199_read_pixels(dev, "wlf,masked-pixels", board->line_length, masked);
+	if (ret)
+		return ret;
+
+	if (masked->start < active->start + active->length &&
+	    active->start < masked->start + masked->length)
+		return wm8199_refuse(dev, "wlf,masked-pixels must lie outside wlf,active-pixels");
+
+	return 0;
+}
+
+/* Fill in a zeroed @board whose part is known. */
+int wm8199_parse_firmware(struct device *dev, struct wm8199_board *board)
+{
+	return wm8199_check_part(dev, board->info) ?:
+	       wm8199_parse_inputs(dev, board) ?:
+	       wm8199_parse_timing(dev, board) ?:
+	       wm8199_parse_bus(dev, board) ?:
+	       wm8199_parse_capture(dev, board) ?:
+	       wm8199_parse_line(dev, board);
+}

@@ -1,0 +1,363 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The serial port, and the registers behind it.
+ *
+ * A frame is six address bits and eight data bits. SEN is no chip select but a
+ * latch: it stays low during the clocks and pulses high once after them.
+ */
+
+#include <linux/bitfield.h>
+#include <linux/cleanup.h>
+#include <linux/clk.h>
+#include <linux/delay.h>
+#include <linux/device.h>
+#include <linux/gpio/consumer.h>
+#include <linux/minmax.h>
+#include <linux/regmap.h>
+#include <linux/spi/spi.h>
+#include <linux/units.h>
+
+#include "compat.h"
+#include "wm8199.h"
+
+#define WM8199_FRAME_BITS	14
+#define WM8199_FRAME_ADDR	GENMASK(13, 8)
+#define WM8199_FRAME_DATA	GENMASK(7, 0)
+#define WM8199_ADDR_READ	BIT(4)
+
+/* Longer than every part's SEN width, set-up times and delay from SEN to SDO */
+#define WM8199_SEN_NS		100
+/* SDO follows a falling edge by up to 35 ns. */
+#define WM8199_READ_MAX_HZ	(12 * HZ_PER_MHZ)
+
+#define WM8199_TEST_PATTERN	0x5a
+
+enum { WM8199_XFER_FRAME, WM8199_XFER_PULSE, WM8199_XFER_REPLY };
+
+/* The bus stays locked, or another device's clocks could shift the frame out. */
+static int wm8199_sync_with_gpio(struct wm8199_state *st, struct spi_transfer *xfers,
+				 bool read)
+{
+	struct spi_message msg;
+	int ret;
+
+	spi_bus_lock(st->spi->controller);
+
+	spi_message_init_with_transfers(&msg, &xfers[WM8199_XFER_FRAME], 1);
+	ret = spi_sync_locked(st->spi, &msg);
+	if (!ret) {
+		gpiod_set_value_cansleep(st->sen, 1);
+		ndelay(WM8199_SEN_NS);
+		gpiod_set_value_cansleep(st->sen, 0);
+		ndelay(WM8199_SEN_NS);
+	}
+
+	if (!ret && read) {
+		spi_message_init_with_transfers(&msg, &xfers[WM8199_XFER_REPLY], 1);
+		ret = spi_sync_locked(st->spi, &msg);
+	}
+
+	spi_bus_unlock(st->spi->controller);
+
+	return ret;
+}
+
+static int wm8199_transfer(struct wm8199_state *st, unsigned int addr, unsigned int data)
+{
+	const struct spi_delay pause = { WM8199_SEN_NS, SPI_DELAY_UNIT_NSECS };
+	u16 frame = FIELD_PREP(WM8199_FRAME_ADDR, addr) | FIELD_PREP(WM8199_FRAME_DATA, data);
+	u32 hz = min_not_zero(st->spi->max_speed_hz, st->board.info->sck_max_hz);
+	bool read = addr & WM8199_ADDR_READ;
+	struct spi_transfer xfers[] = {
+		[WM8199_XFER_FRAME] = {
+			.tx_buf = &st->tx,
+			.len = sizeof(st->tx),
+			.bits_per_word = WM8199_FRAME_BITS,
+			.speed_hz = hz,
+			.delay = pause,
+			.cs_off = !st->sen,
+		},
+		[WM8199_XFER_PULSE] = {
+			.delay = pause,
+		},
+		[WM8199_XFER_REPLY] = {
+			.rx_buf = &st->rx,
+			.len = sizeof(st->rx),
+			.bits_per_word = 8,
+			.speed_hz = min_t(u32, hz, WM8199_READ_MAX_HZ),
+			.cs_off = !st->sen,
+		},
+	};
+
+	st->tx = frame;
+	/* Two leading zeros fall off the far end of the chip's shift register. */
+	if (!spi_is_bpw_supported(st->spi, WM8199_FRAME_BITS)) {
+		xfers[WM8199_XFER_FRAME].bits_per_word = 8;
+		put_unaligned_be16(frame, &st->tx);
+	}
+
+	if (st->sen)
+		return wm8199_sync_with_gpio(st, xfers, read);
+
+	return spi_sync_transfer(st->spi, xfers, read ? 3 : 2);
+}
+
+static int wm8199_reg_write(void *context, unsigned int reg, unsigned int val)
+{
+	return wm8199_transfer(context, reg, val);
+}
+
+bool wm8199_can_read(struct wm8199_state *st)
+{
+	return !(st->spi->mode & SPI_NO_RX) &&
+	       !(st->spi->controller->flags & SPI_CONTROLLER_NO_RX);
+}
+
+static int wm8199_reg_read(void *context, unsigned int reg, unsigned int *val)
+{
+	struct wm8199_state *st = context;
+	int ret;
+
+	if (!wm8199_can_read(st))
+		return -EOPNOTSUPP;
+
+	/* SDO is the top bit of the video bus. */
+	if (READ_ONCE(st->streaming))
+		return -EBUSY;
+
+	ret = wm8199_transfer(st, reg | WM8199_ADDR_READ, 0);
+	if (!ret)
+		*val = st->rx;
+
+	return ret;
+}
+
+static const struct reg_default *wm8199_find_default(const struct wm8199_chip_info *info,
+						     unsigned int reg)
+{
+	for (unsigned int i = 0; i < info->num_defaults; i++)
+		if (info->defaults[i].reg == reg)
+			return &info->defaults[i];
+
+	return NULL;
+}
+
+static bool wm8199_cached_reg(struct device *dev, unsigned int reg)
+{
+	struct wm8199_state *st = dev_get_drvdata(dev);
+
+	return wm8199_find_default(st->board.info, reg);
+}
+
+static bool wm8199_uncached_reg(struct device *dev, unsigned int reg)
+{
+	return !wm8199_cached_reg(dev, reg);
+}
+
+static bool wm8199_readable_reg(struct device *dev, unsigned int reg)
+{
+	return wm8199_cached_reg(dev, reg) || reg == WM8199_REG_REVISION;
+}
+
+static bool wm8199_writeable_reg(struct device *dev, unsigned int reg)
+{
+	return wm8199_cached_reg(dev, reg) || reg == WM8199_REG_RESET ||
+	       reg == WM8199_REG_CYCLE_RESET;
+}
+
+int wm8199_serial_init(struct wm8199_state *st)
+{
+	const struct wm8199_chip_info *info = st->board.info;
+	const struct regmap_config config = {
+		.reg_bits = 6,
+		.val_bits = 8,
+		.max_register = WM8199_NUM_REGS - 1,
+		.reg_read = wm8199_reg_read,
+		.reg_write = wm8199_reg_write,
+		.readable_reg = wm8199_readable_reg,
+		.writeable_reg = wm8199_writeable_reg,
+		.volatile_reg = wm8199_uncached_reg,
+		/* So that a dump in debugfs never reaches the chip */
+		.precious_reg = wm8199_uncached_reg,
+		.reg_defaults = info->defaults,
+		.num_reg_defaults = info->num_defaults,
+		.cache_type = REGCACHE_FLAT,
+		.can_sleep = true,
+	};
+	struct spi_device *spi = st->spi;
+	struct device *dev = &spi->dev;
+
+	if (spi->mode & (SPI_MODE_X_MASK | SPI_LSB_FIRST))
+		return dev_err_probe(dev, -EINVAL,
+				     "spi-cpol, spi-cpha and spi-lsb-first are not allowed: the port is mode 0, MSB first\n");
+
+	if (device_property_present(dev, "spi-max-frequency") &&
+	    spi->max_speed_hz > info->sck_max_hz)
+		return dev_err_probe(dev, -EINVAL, "spi-max-frequency must be at most %u\n",
+				     info->sck_max_hz);
+
+	st->sen = devm_gpiod_get_optional(dev, "sen", GPIOD_OUT_LOW);
+	if (IS_ERR(st->sen))
+		return dev_err_probe(dev, PTR_ERR(st->sen), "cannot get sen-gpios\n");
+
+	if (!st->sen && !(spi->mode & SPI_CS_HIGH))
+		return dev_err_probe(dev, -EINVAL,
+				     "SEN needs sen-gpios, or spi-cs-high if it is on the chip select\n");
+
+	st->regmap = devm_regmap_init(dev, NULL, st, &config);
+	if (IS_ERR(st->regmap))
+		return dev_err_probe(dev, PTR_ERR(st->regmap), "cannot make the regmap\n");
+
+	return 0;
+}
+
+/* Read the chip and not the cache. It must be awake, for SDO to be driven. */
+int wm8199_read_chip(struct wm8199_state *st, unsigned int reg, unsigned int *val)
+{
+	int ret;
+
+	lockdep_assert_held(&st->lock);
+
+	regcache_cache_bypass(st->regmap, true);
+	ret = regmap_read(st->regmap, reg, val);
+	regcache_cache_bypass(st->regmap, false);
+
+	return ret;
+}
+
+/* The cache is stale until wm8199_write_all(). */
+int wm8199_reset(struct wm8199_state *st)
+{
+	return regmap_write(st->regmap, WM8199_REG_RESET, 0);
+}
+
+static int wm8199_write_and_read(struct wm8199_state *st, unsigned int reg,
+				 unsigned int pattern, unsigned int *val)
+{
+	return regmap_write(st->regmap, reg, pattern) ?: wm8199_read_chip(st, reg, val);
+}
+
+/*
+ * Check a chip that was just reset. The revision register is no help, as four
+ * parts share its value and the fifth has none.
+ */
+int wm8199_identify(struct wm8199_state *st)
+{
+	static const u8 telling[] = { WM8199_REG_SETUP1, WM8199_REG_GAIN(0) };
+	const struct wm8199_chip_info *info = st->board.info;
+	struct device *dev = &st->spi->dev;
+	unsigned int reg, val, expect;
+	int ret;
+
+	if (!wm8199_can_read(st))
+		return 0;
+
+	ret = wm8199_write_and_read(st, WM8199_REG_OFFSET(0), WM8199_TEST_PATTERN, &val);
+	if (ret)
+		return ret;
+	if (val != WM8199_TEST_PATTERN)
+		return dev_err_probe(dev, -ENODEV,
+				     "no chip answers (wrote 0x%02x, read 0x%02x); if SDO is not wired, set spi-rx-bus-width = <0>\n",
+				     WM8199_TEST_PATTERN, val);
+
+	for (unsigned int i = 0; i < ARRAY_SIZE(telling); i++) {
+		reg = telling[i];
+		expect = wm8199_find_default(info, reg)->def;
+		ret = wm8199_read_chip(st, reg, &val);
+		if (ret)
+			return ret;
+		if (val != expect)
+			goto other_part;
+	}
+
+	if (info->gain_bits == 8)
+		return 0;
+
+	reg = WM8199_REG_GAIN_LSB(0);
+	expect = 1;
+	ret = wm8199_write_and_read(st, reg, expect, &val);
+	if (ret || val == expect)
+		return ret;
+
+other_part:
+	return dev_err_probe(dev, -ENODEV,
+			     "this is a different part than compatible says: register 0x%02x reads 0x%02x, on a %s 0x%02x\n",
+			     reg, val, info->name, expect);
+}
+
+static int wm8199_write_reg(struct wm8199_state *st, unsigned int reg,
+			    unsigned int val, bool force)
+{
+	unsigned int old;
+	int ret;
+
+	ret = regmap_read(st->regmap, reg, &old);
+	if (ret || (val == old && !force))
+		return ret;
+
+	ret = regmap_write(st->regmap, reg, val);
+	if (ret) {
+		/* regmap cached the value before it tried the chip. */
+		regcache_cache_only(st->regmap, true);
+		regmap_write(st->regmap, reg, old);
+		regcache_cache_only(st->regmap, false);
+	}
+
+	return ret;
+}
+
+static int wm8199_write_settings(struct wm8199_state *st,
+				 const struct wm8199_settings *set, bool force)
+{
+	const struct wm8199_chip_info *info = st->board.info;
+	u8 regs[WM8199_NUM_REGS];
+	int ret;
+
+	lockdep_assert_held(&st->lock);
+
+	/* The datasheets do not say that the port works without MCLK. */
+	ret = clk_prepare_enable(st->mclk);
+	if (ret)
+		return ret;
+
+	wm8199_registers(&st->board, set, regs);
+	for (unsigned int i = 0; i < info->num_defaults && !ret; i++)
+		ret = wm8199_write_reg(st, info->defaults[i].reg,
+				       regs[info->defaults[i].reg], force);
+
+	clk_disable_unprepare(st->mclk);
+
+	return ret;
+}
+
+/* Write the present settings, whatever the cache says that the chip holds. */
+int wm8199_write_all(struct wm8199_state *st)
+{
+	return wm8199_write_settings(st, &st->set, true);
+}
+
+/* Change to new settings, or else keep the old ones. */
+int wm8199_apply(struct wm8199_state *st, const struct wm8199_settings *set)
+{
+	const char *rule = wm8199_broken_rule(&st->board, set);
+	int ret;
+
+	if (rule) {
+		dev_warn(&st->spi->dev, "refused: %s\n", rule);
+		return -EINVAL;
+	}
+
+	ret = wm8199_write_settings(st, set, false);
+	if (ret) {
+		/*
+		 * The frame that failed may have been latched all the same. If
+		 * this fails too, the next stream starts by writing everything.
+		 */
+		wm8199_write_all(st);
+		return ret;
+	}
+
+	st->set = *set;
+
+	return 0;
+}

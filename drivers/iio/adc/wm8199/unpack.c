@@ -1,0 +1,396 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * From what the capture hardware stores to IIO scans.
+ *
+ * The arithmetic works on a u64 as four 16-bit lanes, the first sample in the
+ * lowest. Each format gets its own copy of the loops through inlining.
+ */
+
+#include <linux/bitops.h>
+#include <linux/math64.h>
+#include <linux/minmax.h>
+#include <linux/string.h>
+
+#include "compat.h"
+#include "unpack.h"
+
+#define WM8199_LANES(x)		((u64)(x) * 0x0001000100010001ULL)
+
+/* A sample with flags is d11..d0, PNS, CC[1], CC[0], OVRNG. */
+#define WM8199_FLAG_BITS	4
+#define WM8199_FLAG_FIXED	0xe
+#define WM8199_FLAG_CC_SHIFT	1
+#define WM8199_FLAG_OVRNG	0x1
+
+/* Slipped beats can pass for flags, so these scans before a mismatch go too. */
+#define WM8199_SLIP_MARGIN	64
+
+/* Few enough scans to stay in the first-level cache until they are copied. */
+#define WM8199_BATCH_SCANS	4096
+
+/* Pixel periods that all unpack alike. */
+struct wm8199_run {
+	const u8 *src;
+	u16 *dst;
+	size_t pixels;
+	unsigned int samples;
+	const u8 *input;
+};
+
+static __always_inline unsigned int wm8199_sample_bytes(enum wm8199_join join)
+{
+	return join == WM8199_JOIN_NIBBLES ? 4 : 2;
+}
+
+static __always_inline bool wm8199_is_odd(enum wm8199_join join)
+{
+	return join == WM8199_JOIN_LOW_FIRST_ODD || join == WM8199_JOIN_HIGH_FIRST_ODD;
+}
+
+static __always_inline u64 wm8199_load(const u8 *p, bool four)
+{
+	return four ? get_unaligned_le64(p) : get_unaligned_le16(p);
+}
+
+static __always_inline u64 wm8199_swap_bytes(u64 x)
+{
+	return (x & WM8199_LANES(0xff)) << 8 | (x >> 8 & WM8199_LANES(0xff));
+}
+
+/* Eight nibbles, one to a byte and the first on top, to two samples. */
+static __always_inline u64 wm8199_squeeze(u64 x, unsigned int shift)
+{
+	x = x >> shift & WM8199_LANES(0x0f0f);
+	x = (x | x >> 4) & WM8199_LANES(0xff);
+
+	return (x | x >> 8) & 0x0000ffff0000ffffULL;
+}
+
+static __always_inline u64 wm8199_join_nibbles(const u8 *p, unsigned int shift,
+					       bool four)
+{
+	u64 first, second;
+	u32 x;
+
+	if (!four) {
+		x = get_unaligned_be32(p) >> shift & 0x0f0f0f0f;
+		x = (x | x >> 4) & 0x00ff00ff;
+		return (u16)(x | x >> 8);
+	}
+
+	first = wm8199_squeeze(get_unaligned_be64(p), shift);
+	second = wm8199_squeeze(get_unaligned_be64(p + 8), shift);
+
+	return (u32)(first >> 32 | first << 16) | (second << 48 | second >> 32 << 32);
+}
+
+static __always_inline u64 wm8199_join_sixes(u64 x, unsigned int shift, bool flags)
+{
+	u64 data = (x >> shift & WM8199_LANES(0x3f)) << 6 |
+		   (x >> (shift + 8) & WM8199_LANES(0x3f));
+
+	if (!flags)
+		return data;
+
+	/* Below the data, beat A has CC[1:0] and beat B has PNS and OVRNG. */
+	x >>= shift - 2;
+
+	return data << WM8199_FLAG_BITS | (x >> 6 & WM8199_LANES(8)) |
+	       (x << 1 & WM8199_LANES(6)) | (x >> 8 & WM8199_LANES(1));
+}
+
+/* Make one sample, or four that follow each other in memory. */
+static __always_inline u64 wm8199_join(const u8 *p, enum wm8199_join join,
+				       unsigned int shift, u16 mask, bool flags,
+				       bool four)
+{
+	const u64 low = WM8199_LANES(0x0f0f);
+	u64 x = wm8199_load(p, four);
+	u64 next = wm8199_is_odd(join) ? wm8199_load(p + 1, four) : x;
+
+	switch (join) {
+	case WM8199_JOIN_SAMPLE:
+		return x;
+	case WM8199_JOIN_WORD:
+		return x >> shift & WM8199_LANES(mask);
+	case WM8199_JOIN_BYTES:
+		return four ? wm8199_swap_bytes(x) : get_unaligned_be16(p);
+	case WM8199_JOIN_SIXES:
+		return wm8199_join_sixes(x, shift, flags);
+	case WM8199_JOIN_NIBBLES:
+		return wm8199_join_nibbles(p, shift, four);
+	case WM8199_JOIN_LOW_FIRST_ODD:
+		return wm8199_swap_bytes((x & ~low) | (next & low));
+	default:
+		return wm8199_swap_bytes((x & low) << 4 | (next >> 4 & low));
+	}
+}
+
+/*
+ * Unpack a run without gaps, four samples at a time. Return the samples done,
+ * which stop short of the last few and of any wrong flags.
+ */
+static __always_inline size_t wm8199_unpack_dense(struct wm8199_unpacker *u,
+						  const struct wm8199_run *run,
+						  enum wm8199_join join, bool flags)
+{
+	const unsigned int shift = u->fmt.shift, samples = run->samples;
+	const size_t total = run->pixels * samples;
+	const u16 mask = u->fmt.mask;
+	u64 expect[WM8199_MAX_CHANNELS] = { };
+	u64 now, next, after, overrange = 0;
+	const u8 *src = run->src;
+	u16 *dst = run->dst;
+	size_t i;
+
+	/* Whatever the channels, the flags repeat after 12 samples. */
+	for (i = 0; flags && i < 12; i++)
+		expect[i / 4] |= (u64)run->input[i % samples]
+				 << (WM8199_FLAG_CC_SHIFT + i % 4 * 16);
+	now = expect[0];
+	next = expect[1];
+	after = expect[2];
+
+	for (i = 0; i < total / 4 * 4; i += 4) {
+		u64 x = wm8199_join(src + i * wm8199_sample_bytes(join), join,
+				    shift, mask, flags, true);
+
+		if (flags) {
+			if (unlikely((x & WM8199_LANES(WM8199_FLAG_FIXED)) != now))
+				break;
+			swap(now, next);
+			swap(next, after);
+			/* A run is too short for a lane to overflow. */
+			overrange += x & WM8199_LANES(WM8199_FLAG_OVRNG);
+			x = x >> WM8199_FLAG_BITS & WM8199_LANES(0xfff);
+		}
+
+		if (IS_ENABLED(CONFIG_CPU_BIG_ENDIAN))
+			x = x << 48 | (x & 0xffff0000) << 16 | (x >> 16 & 0xffff0000) | x >> 48;
+		put_unaligned(x, (u64 *)(dst + i));
+	}
+
+	for (; overrange; overrange >>= 16)
+		u->overrange += (u16)overrange;
+
+	return i;
+}
+
+/* Return the pixels done: all of them, unless some flags were wrong. */
+static __always_inline size_t wm8199_unpack_as(struct wm8199_unpacker *u,
+					       const struct wm8199_run *run,
+					       enum wm8199_join join, bool flags)
+{
+	const unsigned int samples = run->samples, step = u->fmt.channels;
+	const unsigned int shift = u->fmt.shift;
+	const size_t stride = u->fmt.stride;
+	const u16 mask = u->fmt.mask;
+	size_t pixels = run->pixels, done = 0;
+	u64 overrange = 0;
+
+	if (step == samples && stride == samples * wm8199_sample_bytes(join))
+		done = wm8199_unpack_dense(u, run, join, flags);
+
+	for (unsigned int s = 0; s < samples; s++) {
+		const u16 expect = run->input[s] << WM8199_FLAG_CC_SHIFT;
+		size_t i = (done + samples - 1 - s) / samples;
+		const u8 *src = run->src + i * stride + u->fmt.offset[s];
+		u16 *dst = run->dst + i * step + s;
+
+		for (; i < pixels; i++, src += stride, dst += step) {
+			u16 x = wm8199_join(src, join, shift, mask, flags, false);
+
+			if (flags) {
+				if (unlikely((x & WM8199_FLAG_FIXED) != expect)) {
+					pixels = i;
+					break;
+				}
+				overrange += x & WM8199_FLAG_OVRNG;
+				x >>= WM8199_FLAG_BITS;
+			}
+			*dst = x;
+		}
+	}
+	u->overrange += overrange;
+
+	return pixels;
+}
+
+static __always_inline size_t wm8199_unpack_either(struct wm8199_unpacker *u,
+						   const struct wm8199_run *run,
+						   enum wm8199_join join)
+{
+	return u->fmt.flags ? wm8199_unpack_as(u, run, join, true) :
+			      wm8199_unpack_as(u, run, join, false);
+}
+
+static size_t wm8199_unpack_run(struct wm8199_unpacker *u,
+				const struct wm8199_run *run)
+{
+	switch (u->fmt.join) {
+	case WM8199_JOIN_SAMPLE:
+		return wm8199_unpack_as(u, run, WM8199_JOIN_SAMPLE, false);
+	case WM8199_JOIN_WORD:
+		return wm8199_unpack_as(u, run, WM8199_JOIN_WORD, false);
+	case WM8199_JOIN_BYTES:
+		return wm8199_unpack_either(u, run, WM8199_JOIN_BYTES);
+	case WM8199_JOIN_SIXES:
+		return wm8199_unpack_either(u, run, WM8199_JOIN_SIXES);
+	case WM8199_JOIN_NIBBLES:
+		return wm8199_unpack_either(u, run, WM8199_JOIN_NIBBLES);
+	case WM8199_JOIN_LOW_FIRST:
+		return wm8199_unpack_either(u, run, WM8199_JOIN_LOW_FIRST);
+	case WM8199_JOIN_LOW_FIRST_ODD:
+		return wm8199_unpack_either(u, run, WM8199_JOIN_LOW_FIRST_ODD);
+	default:
+		return wm8199_unpack_either(u, run, WM8199_JOIN_HIGH_FIRST_ODD);
+	}
+}
+
+/* Place @pixels pixel periods, which all fit, in the scans of @u->out. */
+static void wm8199_unpack_pixels(struct wm8199_unpacker *u, const u8 *src,
+				 size_t pixels)
+{
+	const struct wm8199_format *fmt = &u->fmt;
+	struct wm8199_run run = {
+		.src = src,
+		.dst = u->out + u->pixel * fmt->channels,
+		.pixels = pixels,
+		.samples = fmt->channels,
+		.input = fmt->input,
+	};
+	bool finishes = true;
+	size_t done = pixels;
+
+	if (fmt->line_pixels) {
+		unsigned int index = hweight8(fmt->line_colors & (BIT(u->color) - 1));
+
+		run.dst += index;
+		run.input += index;
+		run.samples = !!(fmt->line_colors & BIT(u->color));
+		finishes = fmt->line_colors >> u->color == 1;
+	}
+
+	if (run.samples)
+		done = wm8199_unpack_run(u, &run);
+	if (done < pixels) {
+		u->slipped = true;
+		done -= min_t(size_t, done, WM8199_SLIP_MARGIN);
+	}
+
+	u->pixel += done;
+	if (finishes)
+		u->ready = u->pixel;
+}
+
+static unsigned int wm8199_format_span(const struct wm8199_format *fmt)
+{
+	return fmt->offset[fmt->channels - 1] + wm8199_sample_bytes(fmt->join) +
+	       wm8199_is_odd(fmt->join);
+}
+
+/* Whether the stored bytes are IIO scans already, and need no unpacker. */
+bool wm8199_format_is_final(const struct wm8199_format *fmt)
+{
+	return !IS_ENABLED(CONFIG_CPU_BIG_ENDIAN) &&
+	       fmt->join == WM8199_JOIN_SAMPLE && !fmt->skip &&
+	       !fmt->line_pixels && fmt->stride == fmt->channels * sizeof(u16);
+}
+EXPORT_SYMBOL_IF_KUNIT(wm8199_format_is_final);
+
+/* The number of scans that the first @bytes of a stream finish. */
+u64 wm8199_format_scans(const struct wm8199_format *fmt, u64 bytes)
+{
+	u32 first = fmt->skip + wm8199_format_span(fmt);
+	u32 rest, start;
+	u64 pixels, rows;
+
+	if (bytes < first)
+		return 0;
+
+	pixels = div_u64(bytes - first, fmt->stride) + 1;
+	if (!fmt->line_pixels)
+		return pixels;
+
+	rows = div_u64_rem(pixels, WM8199_MAX_CHANNELS * fmt->line_pixels, &rest);
+	start = __fls(fmt->line_colors) * fmt->line_pixels;
+
+	return rows * fmt->line_pixels + clamp(rest, start, start + fmt->line_pixels) - start;
+}
+EXPORT_SYMBOL_IF_KUNIT(wm8199_format_scans);
+
+/* The number of scans that an unpacker needs room for. */
+u32 wm8199_format_capacity(const struct wm8199_format *fmt)
+{
+	return fmt->line_pixels ?: WM8199_BATCH_SCANS;
+}
+EXPORT_SYMBOL_IF_KUNIT(wm8199_format_capacity);
+
+void wm8199_unpack_init(struct wm8199_unpacker *u,
+			const struct wm8199_format *fmt, u16 *out)
+{
+	*u = (struct wm8199_unpacker) {
+		.fmt = *fmt,
+		.out = out,
+		.capacity = wm8199_format_capacity(fmt),
+		.skip = fmt->skip,
+		.span = wm8199_format_span(fmt),
+	};
+}
+EXPORT_SYMBOL_IF_KUNIT(wm8199_unpack_init);
+
+/**
+ * wm8199_unpack() - unpack the next piece of a stream
+ * @u: the unpacker
+ * @src: the piece, which may start and end at any byte
+ * @len: its length
+ *
+ * Scans collect in @u->out, and @u->ready counts them. When that reaches
+ * @u->capacity the call returns early, and the next one starts @u->out afresh.
+ *
+ * Return: the number of bytes used.
+ */
+size_t wm8199_unpack(struct wm8199_unpacker *u, const u8 *src, size_t len)
+{
+	const size_t stride = u->fmt.stride;
+	size_t used = 0, n;
+
+	if (u->ready == u->capacity)
+		u->ready = 0;
+
+	while (used < len && u->ready < u->capacity && !u->slipped) {
+		size_t left = len - used;
+
+		if (u->skip) {
+			n = min(u->skip, left);
+			u->skip -= n;
+			used += n;
+		} else if (!u->held && left >= u->span) {
+			n = min_t(size_t, (left - u->span) / stride + 1,
+				  u->capacity - u->pixel);
+			wm8199_unpack_pixels(u, src + used, n);
+			u->skip = n * stride;
+		} else {
+			n = min_t(size_t, u->span - u->held, left);
+			memcpy(u->carry + u->held, src + used, n);
+			u->held += n;
+			used += n;
+			if (u->held < u->span)
+				break;
+
+			wm8199_unpack_pixels(u, u->carry, 1);
+			u->held = 0;
+			/* An odd format's last byte may start the next period. */
+			used--;
+			u->skip = stride + 1 - u->span;
+		}
+
+		if (u->pixel == u->capacity) {
+			u->pixel = 0;
+			u->color = (u->color + 1) % WM8199_MAX_CHANNELS;
+		}
+	}
+
+	return used;
+}
+EXPORT_SYMBOL_IF_KUNIT(wm8199_unpack);

@@ -1,0 +1,94 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The driver's state, and the functions that work on it. */
+
+#ifndef WM8199_H
+#define WM8199_H
+
+#include <linux/iio/iio.h>
+#include <linux/mutex.h>
+#include <linux/pm.h>
+#include <linux/regulator/consumer.h>
+#include <linux/types.h>
+
+#include "config.h"
+
+/* AVDD, DVDD1 and DVDD2; then those of VRT, VRB, VRX and VRLC that are driven */
+#define WM8199_NUM_SUPPLIES	3
+#define WM8199_MAX_REFERENCES	4
+
+struct wm8199_state {
+	struct spi_device *spi;
+	struct wm8199_board board;
+	struct regmap *regmap;
+	struct clk *mclk;
+	struct regulator *supplies[WM8199_NUM_SUPPLIES];
+	struct regulator_bulk_data references[WM8199_MAX_REFERENCES];
+	unsigned int num_references;
+	struct gpio_desc *sen;
+	struct gpio_desc *oeb;
+	struct gpio_desc *reset;
+	struct gpio_desc *capture;
+	struct gpio_desc *line;
+	int line_irq;
+	struct wm8199_buffer *buffer;
+
+	/* Only probe, removal and system sleep change this. */
+	bool powered;
+	/* The engine runs. Only the buffer's callbacks and system sleep change this. */
+	bool capturing;
+	/* Where the line that the driver last switched to ends, as for the ring */
+	u64 line_end;
+
+	/*
+	 * Protects all below, and keeps the registers in step with the
+	 * settings. The runtime PM callbacks and the line interrupt take it.
+	 */
+	struct mutex lock;
+	struct wm8199_settings set;
+	/* The buffer is enabled. */
+	bool streaming;
+
+	/* What read_avail() points to */
+	int gain_range[6];
+	int frequency_range[3];
+	int clamp_scales[4];
+
+	/* regmap's lock protects these. */
+	u16 tx __aligned(IIO_DMA_MINALIGN);
+	u8 rx;
+};
+
+/* attrs.c */
+const struct iio_chan_spec_ext_info *devm_wm8199_ext_info(struct wm8199_state *st);
+
+/* channels.c */
+int wm8199_channels_init(struct iio_dev *indio_dev);
+
+/* debugfs.c */
+void wm8199_debugfs_init(struct iio_dev *indio_dev);
+int wm8199_reg_access(struct iio_dev *indio_dev, unsigned int reg,
+		      unsigned int writeval, unsigned int *readval);
+
+/* firmware.c */
+int wm8199_parse_firmware(struct device *dev, struct wm8199_board *board);
+
+/* power.c */
+int wm8199_power_init(struct wm8199_state *st);
+int wm8199_power_up(struct wm8199_state *st);
+void wm8199_idle(struct wm8199_state *st);
+extern const struct dev_pm_ops wm8199_pm_ops;
+
+/* serial.c */
+int wm8199_serial_init(struct wm8199_state *st);
+bool wm8199_can_read(struct wm8199_state *st);
+int wm8199_read_chip(struct wm8199_state *st, unsigned int reg, unsigned int *val);
+int wm8199_reset(struct wm8199_state *st);
+int wm8199_identify(struct wm8199_state *st);
+int wm8199_write_all(struct wm8199_state *st);
+int wm8199_apply(struct wm8199_state *st, const struct wm8199_settings *set);
+
+/* stream.c */
+int wm8199_stream_init(struct iio_dev *indio_dev);
+void wm8199_stream_suspend(struct wm8199_state *st);
+
+#endif
