@@ -1,0 +1,63 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Unpacks Debian packages of any architecture, without root or installing.
+
+A private apt state reads the machine's own sources.
+"""
+
+import re
+import shutil
+import tempfile
+import time
+from pathlib import Path
+
+from . import cache
+from .host import Error, call, need, say
+
+_LISTS_KEPT_S = 6 * 3600
+
+
+def _apt(program: str, *args: str, cwd: Path | None = None,
+         doing: str = "") -> str:
+    need(program, "apt")
+    native = call("dpkg", "--print-architecture").strip()
+    with cache.locked("apt") as state:
+        settings = [
+            f"Dir::State={state}", "Dir::State::status=/dev/null",
+            f"Dir::Cache={state}", "Dir::Cache::pkgcache=pkgcache.bin",
+            "Acquire::Languages=none", "Acquire::Retries=3",
+            "Debug::NoLocking=1", "APT::Sandbox::User=root",
+            f"APT::Architectures={native},arm64,amd64",
+        ]
+        options = [word for s in settings for word in ("-o", s)]
+        stamp = state / "updated"
+        if (not stamp.exists()
+                or time.time() - stamp.stat().st_mtime > _LISTS_KEPT_S):
+            (state / "lists/partial").mkdir(parents=True, exist_ok=True)
+            try:
+                call("apt-get", *options, "update",
+                     doing="reading Debian's package lists")
+                stamp.touch()
+            except Error as error:
+                # One broken third-party source need not stop us.
+                say(f"going on, although {str(error).splitlines()[-1]}")
+        return call(program, *options, *args, cwd=cwd, doing=doing)
+
+
+def dependency(package: str, prefix: str) -> str:
+    """Name the package, starting with `prefix`, that `package` depends on."""
+    text = _apt("apt-cache", "depends", package)
+    found = re.search(rf"Depends: <?({re.escape(prefix)}[^\s:>]*)", text)
+    if not found:
+        raise Error(f"apt has no {package} that depends on {prefix}*: are "
+                    "Debian 12 and its security updates among the sources?")
+    return found[1]
+
+
+def unpack(packages: list[str], into: Path) -> None:
+    with tempfile.TemporaryDirectory(dir=cache.root()) as debs:
+        more = f" and {len(packages) - 1} more" if packages[1:] else ""
+        _apt("apt-get", "download", *packages, cwd=Path(debs),
+             doing=f"downloading {packages[0]}{more}")
+        for deb in sorted(Path(debs).glob("*.deb")):
+            call("dpkg-deb", "-x", deb, into)
+    shutil.rmtree(into / "usr/share/doc", ignore_errors=True)

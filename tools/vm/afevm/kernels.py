@@ -1,0 +1,128 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Debian's stock kernels, and the debug kernel built from Debian's source."""
+
+import re
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+from . import cache, debian
+from .host import CROSS, JOBS, TOP, Error, call, need
+
+NAMES = ("6.1", "6.12", "debug")
+_SERIES = {"6.1": "", "6.12": "-6.12"}
+
+# What the guest loads from a stock kernel, unless it is built in.
+_MODULES = ("virtio_mmio", "virtio_console", "virtio_net", "9pnet_virtio",
+            "9p", "fixed", "spi-gpio", "leds-gpio", "industrialio",
+            "industrialio-buffer-dmaengine")
+
+
+@dataclass(frozen=True)
+class Kernel:
+    name: str
+    image: Path
+    kdir: Path
+    modules: list[Path]  # in loading order
+
+
+def headers(series: str, arch: str) -> Path:
+    """Return a KDIR for a stock kernel that builds with the host's tools."""
+    def make(path: Path) -> None:
+        meta = f"linux-headers{_SERIES[series]}-{arch}:{arch}"
+        name = debian.dependency(meta, "linux-headers-6")
+        common = debian.dependency(f"{name}:{arch}", "linux-headers-6")
+        kbuild = debian.dependency(f"{name}:{arch}", "linux-kbuild-")
+        debian.unpack([f"{name}:{arch}", common, kbuild], path)
+        kdir = path / "usr/src" / name
+        makefile = kdir / "Makefile"
+        makefile.write_text(makefile.read_text().replace(
+            " /usr/src/", f" {path}/usr/src/"))
+        # Without vmlinux the build skips BTF, which would need pahole.
+        (kdir / "vmlinux").unlink(missing_ok=True)
+        (path / "kdir").symlink_to(kdir)
+
+    return (cache.entry(f"headers-{series}-{arch}", make) / "kdir").resolve()
+
+
+def _keep_modules(tree: Path, into: Path) -> None:
+    """Copy _MODULES and what they depend on, numbered in loading order."""
+    files = {f.name.split(".")[0].replace("-", "_"): f
+             for f in tree.rglob("*.ko*")}
+    kept: list[str] = []
+
+    def keep(name: str) -> None:
+        name = name.replace("-", "_")
+        if name in kept or name not in files:
+            return
+        module = files[name]
+        if module.suffix == ".xz":
+            call("xz", "-d", module)
+            module = module.with_suffix("")
+        found = re.search(rb"\0depends=([^\0]*)", module.read_bytes())
+        for other in found[1].decode().split(",") if found else ():
+            keep(other)
+        shutil.copy(module, into / f"{len(kept):02}-{name}.ko")
+        kept.append(name)
+
+    for wanted in _MODULES:
+        keep(wanted)
+
+
+def _stock(series: str) -> Kernel:
+    kdir = headers(series, "arm64")
+    release = kdir.name.removeprefix("linux-headers-")
+
+    def make(path: Path) -> None:
+        need("xz", "xz-utils")
+        tree = path / "package"
+        debian.unpack([f"linux-image-{release}:arm64"], tree)
+        (tree / f"boot/vmlinuz-{release}").rename(path / "Image")
+        _keep_modules(tree, path)
+        shutil.rmtree(tree)
+
+    path = cache.entry(f"linux-{release}-{cache.digest(*_MODULES)}", make)
+    return Kernel(series, path / "Image", kdir, sorted(path.glob("*.ko")))
+
+
+def source() -> Path:
+    """Return Debian's 6.12 source tree. Builds leave it clean."""
+    def make(path: Path) -> None:
+        debian.unpack(["linux-source-6.12"], path / "package")
+        call("tar", "-xf", path / "package/usr/src/linux-source-6.12.tar.xz",
+             "-C", path, doing="unpacking the kernel source")
+        shutil.rmtree(path / "package")
+
+    return cache.entry("source-6.12", make) / "linux-source-6.12"
+
+
+def _debug() -> Kernel:
+    fragment = TOP / "tools/vm/debug.config"
+    wanted = re.findall(r"^(?:CONFIG_.*|# CONFIG_.* is not set)$",
+                        fragment.read_text(), re.M)
+    tree = source()
+    version = (tree / "Makefile").read_text()[:200]
+
+    def make(path: Path) -> None:
+        need(CROSS + "gcc", "gcc-aarch64-linux-gnu")
+        for program in ("flex", "bison", "bc"):
+            need(program, program)
+        kbuild = ["make", "-C", str(tree), f"O={path}", "ARCH=arm64",
+                  f"CROSS_COMPILE={CROSS}", JOBS]
+        call(*kbuild, "tinyconfig")
+        call(tree / "scripts/kconfig/merge_config.sh", "-m", "-O", path,
+             path / ".config", fragment, cwd=path)
+        call(*kbuild, "olddefconfig")
+        have = (path / ".config").read_text().splitlines()
+        lost = [line for line in wanted if line not in have]
+        if lost:
+            raise Error(f"Kconfig dropped from debug.config: {lost}")
+        call(*kbuild, "Image", "modules",
+             doing="building the debug kernel, once, in about 10 minutes")
+
+    path = cache.entry(f"debug-{cache.digest(version, *wanted)}", make)
+    return Kernel("debug", path / "arch/arm64/boot/Image", path, [])
+
+
+def get(name: str) -> Kernel:
+    return _debug() if name == "debug" else _stock(name)
