@@ -1,0 +1,95 @@
+# SPDX-License-Identifier: GPL-2.0
+
+define HELP
+make                     the driver, and the tools if libiio is there
+make driver              the driver alone   KDIR= ARCH= CROSS_COMPILE=
+make tools               the tools alone    CROSS_COMPILE= CPPFLAGS= LDFLAGS=
+make install             both, or install-driver, install-tools  PREFIX= DESTDIR=
+make deb                 Debian packages, in build/deb
+make demo [SCENE=file]   scan a picture on the virtual board
+make test [SUITE=name]   all tests, or one of: $(SUITES)
+make lint                the linters alone
+make bench               the benchmarks
+make clean
+endef
+
+KDIR	?= /lib/modules/$(shell uname -r)/build
+PREFIX	?= /usr/local
+
+ifeq ($(origin CC),default)
+CC	:= $(CROSS_COMPILE)gcc
+endif
+
+# Debian's packages are installed for this one, whatever comes first on PATH.
+PYTHON	:= /usr/bin/python3
+SUITES	:= $(sort $(patsubst tools/tests/test_%.py,%,$(wildcard tools/tests/test_*.py)))
+BENCHES	:= $(sort $(wildcard tools/bench/bench_*.py))
+
+KBUILD	= -C $(KDIR) M=$(CURDIR)
+AFE	= -C tools/afe O=../../build/tools/$(shell $(CC) -dumpmachine) CC='$(CC)' \
+	  PREFIX='$(PREFIX)'
+
+HAVE_LIBIIO = $(shell echo 'int main(void) { return !iio_create_default_context(); }' | \
+	$(CC) $(CPPFLAGS) $(CFLAGS) -include iio.h -x c - $(LDFLAGS) -liio -o /dev/null \
+	2>/dev/null && echo y)
+NO_LIBIIO = $(CC) finds no libiio. Install libiio-dev for its target, or point \
+	CPPFLAGS and LDFLAGS at it
+
+.PHONY: all driver tools install install-driver install-tools deb demo test lint \
+	bench clean help packages $(BENCHES)
+.NOTPARALLEL:
+
+# The driver is of use without the tools, so only asking for them by name fails.
+all: driver
+	$(if $(HAVE_LIBIIO),$(MAKE) tools,$(info The driver is built, but NOT the tools: $(NO_LIBIIO).))
+
+install: install-driver
+	$(if $(HAVE_LIBIIO),$(MAKE) install-tools,$(info The driver is installed, but NOT the tools: $(NO_LIBIIO).))
+
+driver:
+	$(if $(word 2,$(CURDIR))$(word 2,$(KDIR)),$(error the kernel cannot build in a path \
+		with a space: move $(if $(word 2,$(KDIR)),"$(KDIR)","$(CURDIR)")))
+	$(if $(wildcard $(KDIR)/Makefile),,$(error no kernel headers in $(KDIR): install \
+		them or set KDIR. "make tools" and "make demo" need none))
+	$(MAKE) $(KBUILD) modules
+
+# Distributions ship headers without System.map, and Kbuild then skips depmod.
+install-driver: driver
+	$(MAKE) $(KBUILD) INSTALL_MOD_PATH='$(abspath $(DESTDIR))' modules_install
+	$(if $(DESTDIR),,depmod -a $(shell cut -d'"' -f2 $(KDIR)/include/generated/utsrelease.h))
+
+tools:
+	$(if $(HAVE_LIBIIO),,$(error $(NO_LIBIIO)))
+	$(MAKE) $(AFE) all
+
+install-tools: tools
+	$(MAKE) $(AFE) DESTDIR='$(abspath $(DESTDIR))' install
+
+demo:
+	@tools/vm/install-packages demo
+	@tools/vm/demo $${SCENE:+"$$SCENE"}
+
+packages:
+	@tools/vm/install-packages
+
+test: packages
+	$(if $(filter-out $(SUITES),$(SUITE)),$(error SUITE must be one of: $(SUITES)))
+	$(PYTHON) -m pytest $(or $(SUITE:%=tools/tests/test_%.py),tools/tests)
+
+lint: packages
+	$(PYTHON) -m pytest tools/tests/test_lint.py
+
+bench: packages $(BENCHES)
+
+$(BENCHES):
+	$(PYTHON) $@
+
+# Without Kbuild, so that it needs no kernel headers.
+clean:
+	rm -rf build .mypy_cache .pytest_cache
+	find . -name .git -prune -o -type f \( -name '*.o' -o -name '*.ko' -o -name '*.mod' \
+		-o -name '*.mod.c' -o -name '.*.cmd' -o -name '.*.d' -o -name modules.order \
+		-o -name Module.symvers \) -exec rm {} +
+
+help:
+	@:$(info $(HELP))
