@@ -1,0 +1,568 @@
+# SPDX-License-Identifier: (GPL-2.0-only OR BSD-2-Clause)
+%YAML 1.2
+---
+$id: http://devicetree.org/schemas/iio/adc/wlf,wm8199.yaml#
+$schema: http://devicetree.org/meta-schemas/core.yaml#
+
+title: Wolfson WM8199 and similar scanner front ends
+
+maintainers:
+  - Linuxdriver maintainers <maintainers@users.noreply.linuxdriver.example>
+
+description: |
+  These parts clamp, sample, amplify and digitize the output of a CCD or a
+  contact image sensor. A serial port controls them. The samples
+  leave on a parallel bus, which an FPGA or a parallel port stores through a DMA
+  channel, from the start of a line. The board makes VSMP and the sensor's clocks.
+
+    part    bits  inputs                         bus widths
+    WM8141  12    red, green, blue               4, 6, 8, 12
+    WM8152  16    one, with three register sets  4
+    WM8198  16    red, green, blue               4, 8
+    WM8199  16    red, green, blue               4, 8
+    WM8216  10    odd, even                      10
+
+properties:
+  compatible:
+    enum:
+      - wlf,wm8141
+      - wlf,wm8152
+      - wlf,wm8198
+      - wlf,wm8199
+      - wlf,wm8216
+
+  reg:
+    maxItems: 1
+
+  spi-cs-high:
+    description:
+      Without sen-gpios, SEN is on the chip select. It is a latch that idles low
+      and pulses high after a frame, so the controller must be able to send a
+      word without selecting the device.
+
+  spi-max-frequency:
+    maximum: 24000000
+
+  spi-rx-bus-width:
+    description: 0 if SDO, the top bit of the output bus, does not reach MISO.
+    enum: [0, 1]
+
+  spi-lsb-first: false
+
+  clocks:
+    items:
+      - description: MCLK
+
+  avdd-supply:
+    description:
+      Analog supply. On WM8141 its voltage, 3.3 V or 5 V, decides the signal
+      ranges and the limit of MCLK.
+
+  dvdd1-supply:
+    description: Supply of the digital core.
+
+  dvdd2-supply:
+    description: Supply of the digital pins.
+
+  vrlc-supply:
+    description: Drives the VRLC/VBIAS pin in place of the clamp DAC.
+
+  vrt-supply:
+    description: Drives VRT, the ADC's upper reference.
+
+  vrb-supply:
+    description: Drives VRB, the ADC's lower reference.
+
+  vrx-supply:
+    description: Drives VRX, the bias of the inputs.
+
+  sen-gpios:
+    description: SEN, where it is not on the chip select. Active high.
+    maxItems: 1
+
+  oeb-gpios:
+    description: OEB, which enables the output bus. Active low.
+    maxItems: 1
+
+  reset-gpios:
+    description: NRESET. Active low.
+    maxItems: 1
+
+  capture-gpios:
+    description:
+      Enables the capture hardware. While it is inactive the hardware holds no
+      data, and once it is active the hardware starts with the next line.
+    maxItems: 1
+
+  line-gpios:
+    description:
+      A signal that is active from the start of a line until its first masked or
+      active pixel, in each line of a capture but the first. The next color's
+      register set must be selected within that time. Must be able to interrupt.
+    maxItems: 1
+
+  interrupts:
+    items:
+      - description: An edge tells that the capture hardware has lost data.
+
+  dmas:
+    maxItems: 1
+
+  dma-names:
+    const: rx
+
+  bus-width:
+    description: Data lines of the output bus that are in use.
+    $ref: /schemas/types.yaml#/definitions/uint32
+    enum: [4, 6, 8, 10, 12]
+
+  data-shift:
+    description:
+      The bit of a stored beat that holds the lowest data line. A beat is stored
+      in 8 bits, or in 16 for a bus wider than that.
+    $ref: /schemas/types.yaml#/definitions/uint32
+    maximum: 6
+    default: 0
+
+  wlf,capture-layout:
+    description: |
+      What the capture hardware stores.
+        samples: a right-aligned little-endian 16-bit word for each conversion,
+                 with the chip's latency removed
+        beats:   each beat of the bus in a byte, or a little-endian word
+        packed:  two beats of a 4-bit bus in a byte
+    enum: [samples, beats, packed]
+
+  wlf,low-nibble-first:
+    description: The earlier beat of each packed byte is in bits 3 to 0.
+    type: boolean
+
+  wlf,flag-lanes:
+    description:
+      On the 6-bit bus, the two flag lines below the data lines are stored too.
+    type: boolean
+
+  wlf,stored-slots:
+    description:
+      The capture hardware removes the chip's latency, and keeps only this many
+      conversions from the start of each pixel period. A conversion takes 2 MCLK
+      periods, or 3 where wlf,mclk-per-pixel is 3, or 1 on WM8216. Without this
+      property it stores them all, the idle ones included.
+    $ref: /schemas/types.yaml#/definitions/uint32
+    minimum: 1
+    maximum: 1024
+
+  wlf,latency-trim:
+    description:
+      Stored beats, or samples, by which the first pixel comes later than the
+      datasheet says, as through registers between the chip and the memory.
+    $ref: /schemas/types.yaml#/definitions/int32
+    minimum: -64
+    maximum: 64
+    default: 0
+
+  wlf,packet-bytes:
+    description:
+      The capture hardware ends a packet after this many bytes, so each DMA
+      transfer must have exactly this size.
+    $ref: /schemas/types.yaml#/definitions/uint32
+    enum: [8, 16, 32, 64, 128, 256, 512, 1024, 2048, 4096, 8192, 16384, 32768,
+           65536, 131072, 262144, 524288, 1048576]
+
+  wlf,mclk-per-pixel:
+    description:
+      MCLK periods from one VSMP pulse to the next. Converting all inputs in each
+      pixel period takes at least 6, or 2 on WM8216.
+    $ref: /schemas/types.yaml#/definitions/uint32
+    minimum: 1
+    maximum: 1024
+
+  wlf,output-delay:
+    description: Conversions by which the chip must delay its output (DEL).
+    $ref: /schemas/types.yaml#/definitions/uint32
+    maximum: 3
+    default: 0
+
+  wlf,vsmp-edge:
+    description:
+      The VSMP pin carries no pulse of one MCLK period, and the chip must make
+      its own from this edge of the signal.
+    enum: [rising, falling]
+
+  wlf,vsmp-delay:
+    description: MCLK periods by which that pulse must be delayed (VDEL).
+    $ref: /schemas/types.yaml#/definitions/uint32
+    maximum: 7
+    default: 0
+
+  wlf,8-bit-linearity:
+    description:
+      The board needs no more than 8-bit linearity, which raises the limit of
+      MCLK from 40 MHz to 60 MHz.
+    type: boolean
+
+  wlf,auto-cycle:
+    description:
+      The RLC/ACYC pin does not time the clamp, but pulses at the start of each
+      line of a capture except the first, to step to the next color.
+    type: boolean
+
+  wlf,forced-input:
+    description:
+      The sensor has one output, which is wired to this input for all colors. 0 is
+      RINP, 1 is GINP and 2 is BINP.
+    $ref: /schemas/types.yaml#/definitions/uint32
+    maximum: 2
+
+  wlf,video-polarity:
+    description:
+      The way in which the sensor's output moves from its reference level as the
+      light grows. It is negative for a CCD and positive for most contact sensors.
+    enum: [negative, positive, bipolar]
+
+  wlf,line-length:
+    description:
+      Sensor pixels from the start of one line to the next, the dummy ones
+      included. WM8216 with both inputs takes two in each pixel period.
+    $ref: /schemas/types.yaml#/definitions/uint32
+    minimum: 1
+    maximum: 65536
+
+  wlf,active-pixels:
+    description: The part of the line that holds the picture; by default all.
+    $ref: /schemas/types.yaml#/definitions/uint32-array
+    items:
+      - description: first pixel
+        maximum: 65535
+      - description: number of pixels
+        minimum: 1
+        maximum: 65536
+
+  wlf,masked-pixels:
+    description: Pixels outside the active ones that are shielded from light.
+    $ref: /schemas/types.yaml#/definitions/uint32-array
+    items:
+      - description: first pixel
+        maximum: 65535
+      - description: number of pixels
+        minimum: 1
+        maximum: 65536
+
+  '#address-cells':
+    const: 1
+
+  '#size-cells':
+    const: 0
+
+patternProperties:
+  '^channel@[0-2]$':
+    $ref: adc.yaml#
+    description:
+      A channel that is in use. With no such node all are, except that a single
+      input that nothing switches between colors has channel 0 alone.
+    type: object
+    additionalProperties: false
+
+    properties:
+      reg:
+        description: 0 is red or odd, 1 is green or even, and 2 is blue.
+        maximum: 2
+
+      label: true
+
+    required:
+      - reg
+
+required:
+  - compatible
+  - reg
+  - clocks
+  - avdd-supply
+  - dvdd1-supply
+  - dvdd2-supply
+  - dmas
+  - dma-names
+  - bus-width
+  - wlf,capture-layout
+  - wlf,mclk-per-pixel
+  - wlf,video-polarity
+  - wlf,line-length
+
+dependencies:
+  vrb-supply: [vrt-supply]
+  vrt-supply: [vrb-supply]
+  wlf,flag-lanes: [data-shift]
+  wlf,masked-pixels: ['wlf,active-pixels']
+  wlf,vsmp-delay: ['wlf,vsmp-edge']
+
+allOf:
+  - $ref: /schemas/spi/spi-peripheral-props.yaml#
+
+  - anyOf:
+      - required: [sen-gpios]
+      - required: [spi-cs-high]
+
+  # The parts
+
+  - if:
+      properties:
+        compatible:
+          contains:
+            const: wlf,wm8141
+    then:
+      properties:
+        spi-max-frequency:
+          maximum: 12000000
+        bus-width:
+          enum: [4, 6, 8, 12]
+    else:
+      properties:
+        reset-gpios: false
+
+  - if:
+      properties:
+        compatible:
+          contains:
+            const: wlf,wm8152
+    then:
+      properties:
+        bus-width:
+          const: 4
+        oeb-gpios: false
+        wlf,auto-cycle: false
+        wlf,forced-input: false
+    else:
+      properties:
+        line-gpios: false
+
+  - if:
+      properties:
+        compatible:
+          contains:
+            const: wlf,wm8198
+    then:
+      properties:
+        spi-max-frequency:
+          maximum: 12000000
+        bus-width:
+          enum: [4, 8]
+
+  - if:
+      properties:
+        compatible:
+          contains:
+            const: wlf,wm8199
+    then:
+      properties:
+        bus-width:
+          enum: [4, 8]
+    else:
+      properties:
+        wlf,8-bit-linearity: false
+
+  - if:
+      properties:
+        compatible:
+          contains:
+            const: wlf,wm8216
+    then:
+      properties:
+        spi-max-frequency:
+          maximum: 12000000
+        bus-width:
+          const: 10
+        wlf,auto-cycle: false
+        wlf,forced-input: false
+        wlf,vsmp-edge: false
+        channel@2: false
+      patternProperties:
+        '^channel@[01]$':
+          properties:
+            reg:
+              maximum: 1
+    else:
+      properties:
+        vrb-supply: false
+        vrt-supply: false
+        vrx-supply: false
+        wlf,mclk-per-pixel:
+          anyOf:
+            - enum: [2, 3, 6]
+            - minimum: 8
+              multipleOf: 2
+
+  # Odd and even inputs take the pixels in pairs.
+  - if:
+      properties:
+        compatible:
+          contains:
+            const: wlf,wm8216
+      dependencies:
+        channel@0: [channel@1]
+        channel@1: [channel@0]
+    then:
+      properties:
+        wlf,line-length:
+          multipleOf: 2
+
+  # Several colors on one input need something that switches between them.
+  - if:
+      anyOf:
+        - required: [channel@0, channel@1]
+        - required: [channel@0, channel@2]
+        - required: [channel@1, channel@2]
+    then:
+      dependencies:
+        wlf,forced-input: ['wlf,auto-cycle']
+      if:
+        properties:
+          compatible:
+            contains:
+              const: wlf,wm8152
+      then:
+        required: [line-gpios]
+
+  # The layouts
+
+  - if:
+      properties:
+        wlf,capture-layout:
+          const: packed
+    then:
+      properties:
+        bus-width:
+          const: 4
+    else:
+      properties:
+        wlf,low-nibble-first: false
+
+  - if:
+      properties:
+        wlf,capture-layout:
+          enum: [samples, packed]
+    then:
+      properties:
+        data-shift: false
+
+  # Nothing is stored before the first pixel once the latency is removed.
+  - if:
+      anyOf:
+        - properties:
+            wlf,capture-layout:
+              const: samples
+        - required: ['wlf,stored-slots']
+    then:
+      properties:
+        wlf,latency-trim:
+          minimum: 0
+
+  # A beat has to fit its byte or word.
+
+  - if:
+      properties:
+        bus-width:
+          enum: [4, 12]
+    then:
+      properties:
+        data-shift:
+          maximum: 4
+
+  - if:
+      properties:
+        bus-width:
+          const: 6
+    then:
+      properties:
+        data-shift:
+          maximum: 2
+    else:
+      properties:
+        wlf,flag-lanes: false
+
+  - if:
+      properties:
+        bus-width:
+          const: 8
+    then:
+      properties:
+        data-shift:
+          const: 0
+
+  - if:
+      required: ['wlf,flag-lanes']
+    then:
+      properties:
+        data-shift:
+          const: 2
+
+unevaluatedProperties: false
+
+examples:
+  - |
+    /* A color CCD on the nibble bus, behind an FPGA that demultiplexes it */
+    #include <dt-bindings/gpio/gpio.h>
+    #include <dt-bindings/interrupt-controller/irq.h>
+
+    spi {
+        #address-cells = <1>;
+        #size-cells = <0>;
+
+        adc@0 {
+            compatible = "wlf,wm8199";
+            reg = <0>;
+            spi-max-frequency = <1000000>;
+            clocks = <&mclk>;
+            avdd-supply = <&reg_5v0>;
+            dvdd1-supply = <&reg_5v0>;
+            dvdd2-supply = <&reg_3v3>;
+            sen-gpios = <&gpio 0 GPIO_ACTIVE_HIGH>;
+            oeb-gpios = <&gpio 1 GPIO_ACTIVE_LOW>;
+            capture-gpios = <&gpio 2 GPIO_ACTIVE_HIGH>;
+            interrupt-parent = <&gpio>;
+            interrupts = <3 IRQ_TYPE_EDGE_RISING>;
+            dmas = <&dma 0>;
+            dma-names = "rx";
+            bus-width = <4>;
+            wlf,capture-layout = "samples";
+            wlf,mclk-per-pixel = <6>;
+            wlf,video-polarity = "negative";
+            wlf,line-length = <5400>;
+            wlf,masked-pixels = <16 32>;
+            wlf,active-pixels = <64 5300>;
+        };
+    };
+  - |
+    /* A gray contact sensor on GINP, with the bus on lanes 2 to 7 of a port */
+    spi {
+        #address-cells = <1>;
+        #size-cells = <0>;
+
+        adc@0 {
+            compatible = "wlf,wm8141";
+            reg = <0>;
+            spi-cs-high;
+            spi-max-frequency = <1000000>;
+            spi-rx-bus-width = <0>;
+            clocks = <&mclk>;
+            avdd-supply = <&reg_3v3>;
+            dvdd1-supply = <&reg_3v3>;
+            dvdd2-supply = <&reg_3v3>;
+            dmas = <&dma 0>;
+            dma-names = "rx";
+            bus-width = <6>;
+            data-shift = <2>;
+            wlf,capture-layout = "beats";
+            wlf,flag-lanes;
+            wlf,latency-trim = <(-1)>;
+            wlf,mclk-per-pixel = <2>;
+            wlf,video-polarity = "positive";
+            wlf,line-length = <2592>;
+            #address-cells = <1>;
+            #size-cells = <0>;
+
+            channel@1 {
+                reg = <1>;
+                label = "gray";
+            };
+        };
+    };

@@ -1,0 +1,273 @@
+# SPDX-License-Identifier: GPL-2.0
+"""dt-schema accepts the binding and each tree we ship, and rejects wrong ones.
+
+Debian's dt-schema is too old for "make dt_binding_check", so these tests call
+its programs on a copy of the schemas that the binding refers to.
+"""
+
+import json
+import re
+import shutil
+from pathlib import Path
+from typing import Any
+
+import pytest
+
+from afevm import kernels
+from afevm.host import TOP, call
+
+BINDING = "iio/adc/wlf,wm8199.yaml"
+PARTS = ("wm8141", "wm8152", "wm8198", "wm8199", "wm8216")
+OVERLAYS = TOP / "dt-bindings/overlays"
+
+BOARD = """/dts-v1/;
+/ {
+    compatible = "foo";
+    model = "test";
+    #address-cells = <1>;
+    #size-cells = <1>;
+    gpio0: gpio {
+        gpio-controller;
+        #gpio-cells = <2>;
+        interrupt-controller;
+        #interrupt-cells = <2>;
+        #address-cells = <0>;
+    };
+    capture_dma: dma-controller { #dma-cells = <1>; };
+    clk: clock { #clock-cells = <0>; };
+    reg: regulator { };
+    %s
+};
+"""
+SPI = "%s { #address-cells = <1>; #size-cells = <0>; %s };\n"
+
+LEAST = """reg=<0> sen-gpios=G clocks=<&clk> avdd-supply=R dvdd1-supply=R
+dvdd2-supply=R dmas=<&capture_dma,0> dma-names="rx" bus-width=<4>
+wlf,capture-layout="beats" wlf,mclk-per-pixel=<6> wlf,line-length=<100>
+wlf,video-polarity="negative"
+"""
+
+# A part, then changes to LEAST: name=value, a flag, -name, or @channel.
+RIGHT = [
+    *PARTS,
+    "wm8141 reset-gpios=G oeb-gpios=G spi-max-frequency=<12000000>",
+    "wm8141 bus-width=<6> wlf,flag-lanes data-shift=<2>",
+    "wm8141 bus-width=<8> data-shift=<0>",
+    "wm8141 bus-width=<12> data-shift=<4>",
+    "wm8141 wlf,auto-cycle wlf,forced-input=<2> @0 @1 @2",
+    "wm8152 line-gpios=G @0 @1 @2 spi-max-frequency=<24000000>",
+    "wm8152 @2 vrlc-supply=R",
+    'wm8152 wlf,vsmp-edge="rising" wlf,vsmp-delay=<7>',
+    "wm8198 bus-width=<8> wlf,forced-input=<1> @0",
+    "wm8199 -sen-gpios spi-cs-high spi-rx-bus-width=<0>",
+    "wm8199 wlf,8-bit-linearity spi-max-frequency=<24000000> @0 @2",
+    "wm8199 data-shift=<4> wlf,latency-trim=<(-3)> wlf,output-delay=<3>",
+    'wm8199 wlf,capture-layout="packed" wlf,low-nibble-first',
+    'wm8199 wlf,capture-layout="samples" wlf,latency-trim=<64>',
+    "wm8199 wlf,stored-slots=<3> wlf,packet-bytes=<1048576>",
+    "wm8199 capture-gpios=G interrupts-extended=<&gpio0,1,1>",
+    "wm8199 wlf,line-length=<65536> wlf,active-pixels=<0,65536>",
+    "wm8199 wlf,line-length=<1>",
+    "wm8199 wlf,active-pixels=<10,90> wlf,masked-pixels=<0,10>",
+    *(f"wm8199 wlf,mclk-per-pixel=<{n}>" for n in (2, 3, 8, 10, 1024)),
+    *(f"wm8216 wlf,mclk-per-pixel=<{n}>" for n in (1, 5, 9)),
+    "wm8216 vrt-supply=R vrb-supply=R vrx-supply=R vrlc-supply=R",
+    "wm8216 data-shift=<6> oeb-gpios=G @0 @1",
+    "wm8216 wlf,line-length=<101> @1",
+]
+
+# The same, then the word that dt-schema's complaint must hold.
+WRONG = [
+    *(f"wm8199 -{name} {name}" for name in (
+        "reg", "clocks", "avdd-supply", "dvdd1-supply", "dvdd2-supply", "dmas",
+        "dma-names", "bus-width", "wlf,capture-layout", "wlf,mclk-per-pixel",
+        "wlf,line-length", "wlf,video-polarity", "sen-gpios")),
+    *(f"{part} {prop} {prop.split('=')[0]}" for prop, parts in {
+        "oeb-gpios=G": "wm8152",
+        "reset-gpios=G": "wm8152 wm8198 wm8199 wm8216",
+        "line-gpios=G": "wm8141 wm8198 wm8199 wm8216",
+        "vrx-supply=R": "wm8141 wm8152 wm8198 wm8199",
+        "wlf,auto-cycle": "wm8152 wm8216",
+        "wlf,forced-input=<0>": "wm8152 wm8216",
+        'wlf,vsmp-edge="rising"': "wm8216",
+        "wlf,8-bit-linearity": "wm8141 wm8152 wm8198 wm8216",
+        "spi-max-frequency=<12000001>": "wm8141 wm8198 wm8216",
+        "spi-max-frequency=<24000001>": "wm8152 wm8199",
+        "bus-width=<4>": "wm8216",
+        "bus-width=<6>": "wm8152 wm8198 wm8199",
+        "bus-width=<8>": "wm8152 wm8216",
+        "bus-width=<10>": "wm8141 wm8199",
+        "bus-width=<12>": "wm8198 wm8199",
+        "wlf,mclk-per-pixel=<0>": "wm8216",
+        "wlf,mclk-per-pixel=<1>": "wm8141 wm8199",
+        "wlf,mclk-per-pixel=<4>": "wm8152 wm8198",
+        "wlf,mclk-per-pixel=<9>": "wm8199",
+        "wlf,mclk-per-pixel=<1026>": "wm8199 wm8216",
+        "wlf,line-length=<101>": "wm8216",
+    }.items() for part in parts.split()),
+    *(f"wm8199 {prop} {prop.split('=')[0]}" for prop in (
+        "spi-cpol", "spi-cpha", "spi-lsb-first", "spi-rx-bus-width=<2>",
+        'dma-names="tx"', "wlf,misspelled", 'wlf,capture-layout="words"',
+        'wlf,video-polarity="up"', 'wlf,vsmp-edge="both"',
+        "wlf,vsmp-delay=<1>", "wlf,output-delay=<4>", "wlf,forced-input=<3>",
+        "wlf,low-nibble-first", "data-shift=<5>", "wlf,stored-slots=<0>",
+        "wlf,latency-trim=<65>", "wlf,latency-trim=<(-65)>",
+        "wlf,packet-bytes=<3000>", "wlf,packet-bytes=<4>",
+        "wlf,line-length=<0>", "wlf,line-length=<65537>",
+        "wlf,active-pixels=<5>", "wlf,active-pixels=<5,0>",
+        "wlf,masked-pixels=<0,10>")),
+    "wm8141 bus-width=<6> data-shift=<3> data-shift",
+    "wm8141 bus-width=<6> wlf,flag-lanes data-shift",
+    "wm8141 bus-width=<6> wlf,flag-lanes data-shift=<1> data-shift",
+    "wm8141 bus-width=<12> data-shift=<5> data-shift",
+    "wm8141 wlf,flag-lanes data-shift=<2> wlf,flag-lanes",
+    "wm8152 @0 @1 line-gpios",
+    "wm8198 wlf,forced-input=<0> @1 @2 wlf,auto-cycle",
+    "wm8199 @3 channel@3",
+    "wm8199 bus-width=<8> data-shift=<1> data-shift",
+    'wm8199 bus-width=<8> wlf,capture-layout="packed" bus-width',
+    'wm8199 wlf,capture-layout="samples" data-shift=<0> data-shift',
+    'wm8199 wlf,capture-layout="samples" wlf,latency-trim=<(-1)> latency-trim',
+    "wm8199 wlf,stored-slots=<3> wlf,latency-trim=<(-1)> latency-trim",
+    'wm8199 wlf,vsmp-edge="rising" wlf,vsmp-delay=<8> wlf,vsmp-delay',
+    "wm8199 vrt-supply=R vrb-supply=R vrt-supply",
+    "wm8216 vrt-supply=R vrb-supply",
+    "wm8216 vrb-supply=R vrt-supply",
+    "wm8216 data-shift=<7> data-shift",
+    "wm8216 @2 channel@2",
+    "wm8216 @0 @1 wlf,line-length=<101> wlf,line-length",
+]
+
+
+def node(name: str, case: str) -> str:
+    part, *changes = case.split()
+    least = LEAST.replace("<4>", "<10>") if part == "wm8216" else LEAST
+    props = {"compatible": f'"wlf,{part}"'}
+    children = ""
+    for word in least.split() + changes:
+        key, _, value = word.partition("=")
+        if word[0] == "-":
+            del props[word[1:]]
+        elif word[0] == "@":
+            props |= {"#address-cells": "<1>", "#size-cells": "<0>"}
+            children += f"channel{word} {{ reg = <{word[1:]}>; }};"
+        else:
+            props[key] = {"G": "<&gpio0 0 0>", "R": "<&reg>"}.get(
+                value, value.replace(",", " "))
+    text = "".join(f"{k} = {v};" if v else f"{k};" for k, v in props.items())
+    return f"{name}@0 {{ {text} {children} }};"
+
+
+def compile_tree(source: Path, dtb: Path) -> Path:
+    plain = dtb.with_suffix(".plain")
+    call("cpp", "-nostdinc", "-undef", "-D__DTS__", "-x", "assembler-with-cpp",
+         "-I", kernels.source() / "scripts/dtc/include-prefixes",
+         source, "-o", plain)
+    call("dtc", "-q", "-@", "-o", dtb, plain)
+    return dtb
+
+
+def compile_text(text: str, dtb: Path) -> Path:
+    dtb.with_suffix(".dts").write_text(text)
+    return compile_tree(dtb.with_suffix(".dts"), dtb)
+
+
+def reach_cells(schema: Any) -> None:
+    """Apply multipleOf to a property's cell; this dt-schema forgets to."""
+    if isinstance(schema, dict):
+        for inner in schema.values():
+            reach_cells(inner)
+        if "multipleOf" in schema:
+            cell = {"multipleOf": schema.pop("multipleOf")}
+            schema.setdefault("allOf", []).append({"items": {"items": cell}})
+    elif isinstance(schema, list):
+        for inner in schema:
+            reach_cells(inner)
+
+
+@pytest.fixture(scope="module")
+def bindings(tmp_path_factory: pytest.TempPathFactory) -> Path:
+    into = tmp_path_factory.mktemp("dt") / "bindings"
+    theirs = kernels.source() / "Documentation/devicetree/bindings"
+    shutil.copytree(TOP / "dt-bindings/iio", into / "iio")
+    (into / "spi").mkdir()
+    for path in (*theirs.glob("spi/*peripheral-props.yaml"),
+                 theirs / "iio/adc/adc.yaml"):
+        shutil.copy(path, into / path.relative_to(theirs))
+    return into
+
+
+@pytest.fixture(scope="module")
+def schema(bindings: Path) -> Path:
+    path = bindings.parent / "schema.json"
+    assert call("dt-mk-schema", "-j", "-o", path, bindings) == ""
+    schemas = json.loads(path.read_text())
+    reach_cells(schemas[f"http://devicetree.org/schemas/{BINDING}#"])
+    path.write_text(json.dumps(schemas))
+    return path
+
+
+def validate(schema: Path, *dtbs: Path, only: str = "") -> tuple[int, str]:
+    """Return the number of nodes that the binding took, and the complaints."""
+    text = call("dt-validate", "-M", "-s", schema,
+                *(("-l", only) if only else ()), *dtbs)
+    matches = r"^.*: matched on schema\(s\)\n(?:\thttp.*\n)+"
+    ours = [m for m in re.findall(matches, text, re.M) if BINDING in m]
+    return len(ours), re.sub(matches, "", text, flags=re.M)
+
+
+@pytest.fixture(scope="module")
+def complaints(schema: Path) -> dict[str, str]:
+    """What dt-schema says of each case. One tree holds them all, for speed."""
+    cases = RIGHT + [case.rsplit(maxsplit=1)[0] for case in WRONG]
+    buses = "".join(SPI % (f"spi-{i}", node(f"case{i}", case))
+                    for i, case in enumerate(cases))
+    dtb = compile_text(BOARD % buses, schema.parent / "cases.dtb")
+    count, text = validate(schema, dtb, only=BINDING)
+    assert count == len(cases)
+    said = dict.fromkeys(RIGHT + WRONG, "")
+    for message in text.split(f"{dtb}:")[1:]:
+        number = re.search(r"case(\d+)@0", message)
+        assert number, message
+        said[(RIGHT + WRONG)[int(number[1])]] += message
+    return said
+
+
+def test_binding_is_valid(bindings: Path) -> None:
+    assert call("dt-doc-validate", "-u", bindings, bindings / BINDING) == ""
+
+
+def test_binding_names_what_the_driver_reads() -> None:
+    driver = "".join(path.read_text() for path in
+                     (TOP / "drivers/iio/adc/wm8199").glob("*.c"))
+    binding = (TOP / "dt-bindings" / BINDING).read_text()
+    assert (set(re.findall(r'"(wlf,[\w-]+)"', driver)) ==
+            set(re.findall(r"^ +(?:- )?(wlf,[\w-]+):?$", binding, re.M)))
+    assert (set(re.findall(r'gpiod_get\w*\(dev, "(\w+)"', driver)) ==
+            set(re.findall(r"^  (\w+)-gpios:", binding, re.M)))
+
+
+def test_examples(bindings: Path, schema: Path, tmp_path: Path) -> None:
+    text = call("dt-extract-example", bindings / BINDING)
+    dtb = compile_text(text, tmp_path / "examples.dtb")
+    assert validate(schema, dtb) == (2, "")
+
+
+@pytest.mark.parametrize("part", PARTS)
+def test_overlay(part: str, schema: Path, tmp_path: Path) -> None:
+    base = compile_text(BOARD % (SPI % ("spi0: spi", "")), tmp_path / "in.dtb")
+    overlay = compile_tree(OVERLAYS / f"{part}.dtso", tmp_path / "part.dtbo")
+    dtb = tmp_path / "out.dtb"
+    call("fdtoverlay", "-i", base, "-o", dtb, overlay)
+    assert call("fdtget", dtb, "/spi/adc@0", "compatible") == f"wlf,{part}\n"
+    assert validate(schema, dtb) == (1, "")
+
+
+@pytest.mark.parametrize("case", RIGHT)
+def test_right_tree(case: str, complaints: dict[str, str]) -> None:
+    assert complaints[case] == ""
+
+
+@pytest.mark.parametrize("case", WRONG)
+def test_wrong_tree(case: str, complaints: dict[str, str]) -> None:
+    assert case.split()[-1] in complaints[case]
