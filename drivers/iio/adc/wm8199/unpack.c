@@ -37,6 +37,9 @@ struct wm8199_run {
 	const u8 *input;
 };
 
+/* The samples in a word: one, four in a row, or four of the same channel */
+enum wm8199_access { WM8199_ONE, WM8199_DENSE, WM8199_SPREAD };
+
 static __always_inline unsigned int wm8199_sample_bytes(enum wm8199_join join)
 {
 	return join == WM8199_JOIN_NIBBLES ? 4 : 2;
@@ -47,9 +50,34 @@ static __always_inline bool wm8199_is_odd(enum wm8199_join join)
 	return join == WM8199_JOIN_LOW_FIRST_ODD || join == WM8199_JOIN_HIGH_FIRST_ODD;
 }
 
-static __always_inline u64 wm8199_load(const u8 *p, bool four)
+static __always_inline u64 wm8199_load(const u8 *p, size_t pitch,
+				       enum wm8199_access access)
 {
-	return four ? get_unaligned_le64(p) : get_unaligned_le16(p);
+	if (access == WM8199_ONE)
+		return get_unaligned_le16(p);
+	if (access == WM8199_DENSE)
+		return get_unaligned_le64(p);
+
+	return get_unaligned_le16(p) | (u64)get_unaligned_le16(p + pitch) << 16 |
+	       (u64)get_unaligned_le16(p + 2 * pitch) << 32 |
+	       (u64)get_unaligned_le16(p + 3 * pitch) << 48;
+}
+
+static __always_inline void wm8199_store(u64 x, u16 *dst, size_t step,
+					 enum wm8199_access access)
+{
+	if (access == WM8199_DENSE && !IS_ENABLED(CONFIG_CPU_BIG_ENDIAN)) {
+		put_unaligned(x, (u64 *)dst);
+		return;
+	}
+
+	dst[0] = x;
+	if (access == WM8199_ONE)
+		return;
+
+	dst[step] = x >> 16;
+	dst[2 * step] = x >> 32;
+	dst[3 * step] = x >> 48;
 }
 
 static __always_inline u64 wm8199_swap_bytes(u64 x)
@@ -57,31 +85,22 @@ static __always_inline u64 wm8199_swap_bytes(u64 x)
 	return (x & WM8199_LANES(0xff)) << 8 | (x >> 8 & WM8199_LANES(0xff));
 }
 
-/* Eight nibbles, one to a byte and the first on top, to two samples. */
-static __always_inline u64 wm8199_squeeze(u64 x, unsigned int shift)
+/* Two samples of four nibbles, one to a byte, to lanes 0 and 2. */
+static __always_inline u64 wm8199_squeeze(const u8 *first, const u8 *second,
+					  unsigned int shift)
 {
-	x = x >> shift & WM8199_LANES(0x0f0f);
-	x = (x | x >> 4) & WM8199_LANES(0xff);
+	u64 x = get_unaligned_le32(first) | (u64)get_unaligned_le32(second) << 32;
 
-	return (x | x >> 8) & 0x0000ffff0000ffffULL;
+	x = x >> shift & WM8199_LANES(0x0f0f);
+	x = x * 0x1001 & WM8199_LANES(0xff00);
+
+	return (x | x >> 24) & 0x0000ffff0000ffffULL;
 }
 
-static __always_inline u64 wm8199_join_nibbles(const u8 *p, unsigned int shift,
-					       bool four)
+static __always_inline u64 wm8199_join_nibbles(const u8 *p, size_t pitch, unsigned int shift)
 {
-	u64 first, second;
-	u32 x;
-
-	if (!four) {
-		x = get_unaligned_be32(p) >> shift & 0x0f0f0f0f;
-		x = (x | x >> 4) & 0x00ff00ff;
-		return (u16)(x | x >> 8);
-	}
-
-	first = wm8199_squeeze(get_unaligned_be64(p), shift);
-	second = wm8199_squeeze(get_unaligned_be64(p + 8), shift);
-
-	return (u32)(first >> 32 | first << 16) | (second << 48 | second >> 32 << 32);
+	return wm8199_squeeze(p, p + 2 * pitch, shift) |
+	       wm8199_squeeze(p + pitch, p + 3 * pitch, shift) << 16;
 }
 
 static __always_inline u64 wm8199_join_sixes(u64 x, unsigned int shift, bool flags)
@@ -99,14 +118,14 @@ static __always_inline u64 wm8199_join_sixes(u64 x, unsigned int shift, bool fla
 	       (x << 1 & WM8199_LANES(6)) | (x >> 8 & WM8199_LANES(1));
 }
 
-/* Make one sample, or four that follow each other in memory. */
-static __always_inline u64 wm8199_join(const u8 *p, enum wm8199_join join,
-				       unsigned int shift, u16 mask, bool flags,
-				       bool four)
+/* Make samples from bytes that are @pitch apart. Unused lanes hold junk. */
+static __always_inline u64 wm8199_join(const u8 *p, size_t pitch, unsigned int shift,
+				       u16 mask, enum wm8199_join join, bool flags,
+				       enum wm8199_access access)
 {
 	const u64 low = WM8199_LANES(0x0f0f);
-	u64 x = wm8199_load(p, four);
-	u64 next = wm8199_is_odd(join) ? wm8199_load(p + 1, four) : x;
+	u64 x = wm8199_load(p, pitch, access);
+	u64 next = wm8199_is_odd(join) ? wm8199_load(p + 1, pitch, access) : x;
 
 	switch (join) {
 	case WM8199_JOIN_SAMPLE:
@@ -114,11 +133,11 @@ static __always_inline u64 wm8199_join(const u8 *p, enum wm8199_join join,
 	case WM8199_JOIN_WORD:
 		return x >> shift & WM8199_LANES(mask);
 	case WM8199_JOIN_BYTES:
-		return four ? wm8199_swap_bytes(x) : get_unaligned_be16(p);
+		return wm8199_swap_bytes(x);
 	case WM8199_JOIN_SIXES:
 		return wm8199_join_sixes(x, shift, flags);
 	case WM8199_JOIN_NIBBLES:
-		return wm8199_join_nibbles(p, shift, four);
+		return wm8199_join_nibbles(p, access == WM8199_ONE ? 0 : pitch, shift);
 	case WM8199_JOIN_LOW_FIRST_ODD:
 		return wm8199_swap_bytes((x & ~low) | (next & low));
 	default:
@@ -126,54 +145,72 @@ static __always_inline u64 wm8199_join(const u8 *p, enum wm8199_join join,
 	}
 }
 
-/*
- * Unpack a run without gaps, four samples at a time. Return the samples done,
- * which stop short of the last few and of any wrong flags.
- */
-static __always_inline size_t wm8199_unpack_dense(struct wm8199_unpacker *u,
-						  const struct wm8199_run *run,
-						  enum wm8199_join join, bool flags)
+/* The color flags of the four samples from @first of a dense run */
+static u64 wm8199_color_flags(const struct wm8199_run *run, unsigned int first)
 {
-	const unsigned int shift = u->fmt.shift, samples = run->samples;
-	const size_t total = run->pixels * samples;
+	u64 x = 0;
+
+	for (unsigned int lane = 0; lane < 4; lane++)
+		x |= (u64)run->input[(first + lane) % run->samples] << lane * 16;
+
+	return x << WM8199_FLAG_CC_SHIFT;
+}
+
+/*
+ * Unpack samples @i to @end of a run: of all its channels if it is dense, else
+ * of channel @s. Return how far that got: it stops at a word with wrong flags,
+ * and before a rest that fills no word.
+ */
+static __always_inline size_t wm8199_unpack_words(struct wm8199_unpacker *u,
+						  const struct wm8199_run *run,
+						  unsigned int s, size_t i, size_t end,
+						  enum wm8199_join join, bool flags,
+						  enum wm8199_access access)
+{
+	const bool dense = access == WM8199_DENSE;
+	const size_t pitch = dense ? wm8199_sample_bytes(join) : u->fmt.stride;
+	const size_t step = dense ? 1 : u->fmt.channels;
+	const size_t lanes = access == WM8199_ONE ? 1 : 4;
+	const u64 ones = access == WM8199_ONE ? 1 : WM8199_LANES(1);
+	const unsigned int shift = u->fmt.shift;
 	const u16 mask = u->fmt.mask;
-	u64 expect[WM8199_MAX_CHANNELS] = { };
-	u64 now, next, after, overrange = 0;
-	const u8 *src = run->src;
-	u16 *dst = run->dst;
-	size_t i;
+	const u8 *src = run->src + i * pitch + u->fmt.offset[s];
+	u16 *dst = run->dst + i * step + s;
+	u64 now = run->input[s] * ones << WM8199_FLAG_CC_SHIFT;
+	u64 next = 0, after = 0, overrange = 0;
+	size_t words;
 
-	/* Whatever the channels, the flags repeat after 12 samples. */
-	for (i = 0; flags && i < 12; i++)
-		expect[i / 4] |= (u64)run->input[i % samples]
-				 << (WM8199_FLAG_CC_SHIFT + i % 4 * 16);
-	now = expect[0];
-	next = expect[1];
-	after = expect[2];
+	/* Whatever the channels, the flags repeat after three words. */
+	if (flags && dense) {
+		now = wm8199_color_flags(run, 0);
+		next = wm8199_color_flags(run, 4);
+		after = wm8199_color_flags(run, 8);
+	}
 
-	for (i = 0; i < total / 4 * 4; i += 4) {
-		u64 x = wm8199_join(src + i * wm8199_sample_bytes(join), join,
-				    shift, mask, flags, true);
+	for (words = (end - i) / lanes, end = i + words * lanes; words; words--) {
+		u64 x = wm8199_join(src, pitch, shift, mask, join, flags, access);
 
 		if (flags) {
-			if (unlikely((x & WM8199_LANES(WM8199_FLAG_FIXED)) != now))
+			if (unlikely((x & WM8199_FLAG_FIXED * ones) != now))
 				break;
-			swap(now, next);
-			swap(next, after);
+			if (dense) {
+				swap(now, next);
+				swap(next, after);
+			}
 			/* A run is too short for a lane to overflow. */
-			overrange += x & WM8199_LANES(WM8199_FLAG_OVRNG);
+			overrange += x & WM8199_FLAG_OVRNG * ones;
 			x = x >> WM8199_FLAG_BITS & WM8199_LANES(0xfff);
 		}
 
-		if (IS_ENABLED(CONFIG_CPU_BIG_ENDIAN))
-			x = x << 48 | (x & 0xffff0000) << 16 | (x >> 16 & 0xffff0000) | x >> 48;
-		put_unaligned(x, (u64 *)(dst + i));
+		wm8199_store(x, dst, step, access);
+		src += lanes * pitch;
+		dst += lanes * step;
 	}
 
 	for (; overrange; overrange >>= 16)
 		u->overrange += (u16)overrange;
 
-	return i;
+	return end - words * lanes;
 }
 
 /* Return the pixels done: all of them, unless some flags were wrong. */
@@ -181,37 +218,19 @@ static __always_inline size_t wm8199_unpack_as(struct wm8199_unpacker *u,
 					       const struct wm8199_run *run,
 					       enum wm8199_join join, bool flags)
 {
-	const unsigned int samples = run->samples, step = u->fmt.channels;
-	const unsigned int shift = u->fmt.shift;
-	const size_t stride = u->fmt.stride;
-	const u16 mask = u->fmt.mask;
+	const unsigned int samples = run->samples;
 	size_t pixels = run->pixels, done = 0;
-	u64 overrange = 0;
 
-	if (step == samples && stride == samples * wm8199_sample_bytes(join))
-		done = wm8199_unpack_dense(u, run, join, flags);
+	if (u->fmt.channels == samples && u->fmt.stride == samples * wm8199_sample_bytes(join))
+		done = wm8199_unpack_words(u, run, 0, 0, pixels * samples, join, flags,
+					   WM8199_DENSE);
 
 	for (unsigned int s = 0; s < samples; s++) {
-		const u16 expect = run->input[s] << WM8199_FLAG_CC_SHIFT;
-		size_t i = (done + samples - 1 - s) / samples;
-		const u8 *src = run->src + i * stride + u->fmt.offset[s];
-		u16 *dst = run->dst + i * step + s;
+		size_t i = min((done + samples - 1 - s) / samples, pixels);
 
-		for (; i < pixels; i++, src += stride, dst += step) {
-			u16 x = wm8199_join(src, join, shift, mask, flags, false);
-
-			if (flags) {
-				if (unlikely((x & WM8199_FLAG_FIXED) != expect)) {
-					pixels = i;
-					break;
-				}
-				overrange += x & WM8199_FLAG_OVRNG;
-				x >>= WM8199_FLAG_BITS;
-			}
-			*dst = x;
-		}
+		i = wm8199_unpack_words(u, run, s, i, pixels, join, flags, WM8199_SPREAD);
+		pixels = wm8199_unpack_words(u, run, s, i, pixels, join, flags, WM8199_ONE);
 	}
-	u->overrange += overrange;
 
 	return pixels;
 }
