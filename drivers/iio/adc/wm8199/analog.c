@@ -5,8 +5,10 @@
 #include <linux/errno.h>
 #include <linux/math.h>
 #include <linux/math64.h>
+#include <linux/minmax.h>
 #include <linux/units.h>
 
+#include "compat.h"
 #include "config.h"
 
 typedef s64 (*wm8199_value_fn)(const struct wm8199_board *board,
@@ -18,15 +20,20 @@ static unsigned int wm8199_nearest(const struct wm8199_board *board,
 				   wm8199_value_fn value, unsigned int max_code,
 				   s64 wanted)
 {
-	unsigned int code = 0;
+	unsigned int low = 0, high = max_code;
 
 	/* The values are monotonic, so the distance falls and then rises. */
-	while (code < max_code &&
-	       abs(value(board, set, code + 1) - wanted) <
-	       abs(value(board, set, code) - wanted))
-		code++;
+	while (low < high) {
+		unsigned int code = (low + high) / 2;
 
-	return code;
+		if (abs(value(board, set, code + 1) - wanted) <
+		    abs(value(board, set, code) - wanted))
+			low = code + 1;
+		else
+			high = code;
+	}
+
+	return low;
 }
 
 /* People type the rounded figures of the datasheet, such as a gain of 7.43. */
@@ -43,7 +50,7 @@ static int wm8199_find_gain_code(const struct wm8199_board *board,
 	s64 first = value(board, set, 0);
 	s64 last = value(board, set, max_code);
 
-	if ((wanted < first) == (wanted < last) &&
+	if ((wanted < min(first, last) || wanted > max(first, last)) &&
 	    !wm8199_within_1_percent(first, wanted) &&
 	    !wm8199_within_1_percent(last, wanted))
 		return -EINVAL;
@@ -64,6 +71,7 @@ s64 wm8199_gain_nano(const struct wm8199_board *board,
 	return DIV_ROUND_CLOSEST_ULL((u64)NANO * (law->num + code * law->num_step),
 				     law->den - code * law->den_step);
 }
+EXPORT_SYMBOL_IF_KUNIT(wm8199_gain_nano);
 
 static u32 wm8199_full_scale_uv(const struct wm8199_board *board,
 				const struct wm8199_settings *set)
@@ -89,18 +97,21 @@ s64 wm8199_scale_nano(const struct wm8199_board *board,
 	return (board->polarity == WM8199_VIDEO_NEGATIVE) == set->invert ?
 	       scale : -scale;
 }
+EXPORT_SYMBOL_IF_KUNIT(wm8199_scale_nano);
 
 int wm8199_gain_to_code(const struct wm8199_board *board,
 			const struct wm8199_settings *set, s64 gain_nano)
 {
 	return wm8199_find_gain_code(board, set, wm8199_gain_nano, gain_nano);
 }
+EXPORT_SYMBOL_IF_KUNIT(wm8199_gain_to_code);
 
 int wm8199_scale_to_code(const struct wm8199_board *board,
 			 const struct wm8199_settings *set, s64 scale_nano)
 {
 	return wm8199_find_gain_code(board, set, wm8199_scale_nano, scale_nano);
 }
+EXPORT_SYMBOL_IF_KUNIT(wm8199_scale_to_code);
 
 /* Give each channel the gain, under the law of @set, nearest to its old one. */
 void wm8199_keep_gains(const struct wm8199_board *board,
@@ -114,6 +125,7 @@ void wm8199_keep_gains(const struct wm8199_board *board,
 					       wm8199_gain_max_code(board), gain);
 	}
 }
+EXPORT_SYMBOL_IF_KUNIT(wm8199_keep_gains);
 
 /* The output for no signal: equations 6 to 10 of the datasheets. */
 int wm8199_zero_code(const struct wm8199_board *board,
@@ -129,6 +141,7 @@ int wm8199_zero_code(const struct wm8199_board *board,
 
 	return set->invert ? top - code : code;
 }
+EXPORT_SYMBOL_IF_KUNIT(wm8199_zero_code);
 
 s64 wm8199_clamp_scale_nano(const struct wm8199_board *board,
 			    const struct wm8199_settings *set,
@@ -146,6 +159,7 @@ s64 wm8199_clamp_scale_nano(const struct wm8199_board *board,
 	return mul_u64_u32_div((u64)(dac->top_uv - dac->bottom_uv) * MICRO, top_uv,
 			       dac->top_uv * WM8199_CLAMP_MAX);
 }
+EXPORT_SYMBOL_IF_KUNIT(wm8199_clamp_scale_nano);
 
 /* The voltage at code 0, in steps of the DAC. */
 s64 wm8199_clamp_offset_nano(const struct wm8199_board *board,
@@ -156,6 +170,7 @@ s64 wm8199_clamp_offset_nano(const struct wm8199_board *board,
 	return DIV_ROUND_CLOSEST_ULL((u64)NANO * dac->bottom_uv * WM8199_CLAMP_MAX,
 				     dac->top_uv - dac->bottom_uv);
 }
+EXPORT_SYMBOL_IF_KUNIT(wm8199_clamp_offset_nano);
 
 int wm8199_clamp_scale_to_range(const struct wm8199_board *board,
 				const struct wm8199_settings *set,
@@ -170,3 +185,4 @@ int wm8199_clamp_scale_to_range(const struct wm8199_board *board,
 
 	return range;
 }
+EXPORT_SYMBOL_IF_KUNIT(wm8199_clamp_scale_to_range);
