@@ -6,20 +6,23 @@
 
 #include <linux/version.h>
 
-#if __has_include(<linux/unaligned.h>)
+/* __has_include() would be the better test, but sparse lacks it. */
+#define WM8199_KERNEL	(LINUX_VERSION_MAJOR * 100 + LINUX_VERSION_PATCHLEVEL)
+
+#if WM8199_KERNEL >= 612
 #include <linux/unaligned.h>
 #else
 #include <asm/unaligned.h>
 #endif
 
-#if __has_include(<kunit/visibility.h>)
+#if WM8199_KERNEL >= 602
 #include <kunit/visibility.h>
 #else
 #define EXPORT_SYMBOL_IF_KUNIT(symbol)
 #endif
 
 /* Symbol namespaces are quoted from 6.13. */
-#if LINUX_VERSION_MAJOR > 6 || LINUX_VERSION_PATCHLEVEL >= 13
+#if WM8199_KERNEL >= 613
 #define WM8199_IMPORT_KUNIT_NS() MODULE_IMPORT_NS("EXPORTED_FOR_KUNIT_TESTING")
 #else
 #define WM8199_IMPORT_KUNIT_NS() MODULE_IMPORT_NS(EXPORTED_FOR_KUNIT_TESTING)
