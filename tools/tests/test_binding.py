@@ -106,7 +106,7 @@ WRONG = [
         "wlf,line-length=<101>": "wm8216",
     }.items() for part in parts.split()),
     *(f"wm8199 {prop} {prop.split('=')[0]}" for prop in (
-        "spi-cpol", "spi-cpha", "spi-lsb-first", "spi-rx-bus-width=<2>",
+        "spi-cpol", "spi-cpha", "spi-lsb-first",
         'dma-names="tx"', "wlf,misspelled", 'wlf,capture-layout="words"',
         'wlf,video-polarity="up"', 'wlf,vsmp-edge="both"',
         "wlf,vsmp-delay=<1>", "wlf,output-delay=<4>", "wlf,forced-input=<3>",

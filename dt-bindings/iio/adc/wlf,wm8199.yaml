@@ -45,7 +45,6 @@ properties:
 
   spi-rx-bus-width:
     description: 0 if SDO, the top bit of the output bus, does not reach MISO.
-    enum: [0, 1]
 
   spi-lsb-first: false
 

@@ -1,0 +1,132 @@
+# SPDX-License-Identifier: GPL-2.0
+"""The linters, each over every file of its kind: this is "make lint"."""
+
+import os
+import re
+import subprocess
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+import checkout
+from afevm import cache, kernels
+from afevm.host import CROSS, JOBS, TOP, call
+
+PYTHON = "/usr/bin/python3"
+
+
+def complaints(*argv: str | Path) -> str:
+    """Run a linter that is silent when it is content."""
+    done = subprocess.run(argv, cwd=TOP, stdout=subprocess.PIPE, text=True,
+                          stderr=subprocess.STDOUT, stdin=subprocess.DEVNULL,
+                          env=os.environ | {"LC_ALL": "C.UTF-8"})
+    status = f"exit status {done.returncode}\n" if done.returncode else ""
+    return done.stdout + status
+
+
+def expect_none(text: str) -> None:
+    if text:
+        pytest.fail(text, pytrace=False)
+
+
+def expect_each_clean(paths: list[Path], lint: Callable[[Path], str]) -> None:
+    assert paths
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        expect_none("".join(pool.map(lint, paths)))
+
+
+def scripts(interpreter: str) -> list[Path]:
+    return [path for path in checkout.files("*") if re.match(
+        rf"#!.*\b{interpreter}\b".encode(), (TOP / path).read_bytes())]
+
+
+def python_files() -> list[Path]:
+    return sorted({*checkout.files("*.py"), *scripts("python3")})
+
+
+def test_checkpatch() -> None:
+    tree = kernels.source()
+    script = tree / "scripts/checkpatch.pl"
+    # If it sees a repository, it takes it for the kernel's.
+    command = ("env", "GIT_DIR=/nonexistent", str(script), f"--root={tree}",
+               "--strict", "--terse", "--show-types", "--no-summary", "--file")
+    # It takes a second for a file, so note the contents that it has passed.
+    passed = cache.root() / "checkpatch-passed"
+    passed.mkdir(exist_ok=True)
+    checker = cache.digest(*command, script.read_bytes())
+
+    def lint(path: Path) -> str:
+        note = passed / cache.digest(checker, str(path),
+                                     (TOP / path).read_bytes())
+        text = "" if note.exists() else complaints(*command, path)
+        if not text:
+            note.touch()
+        return text
+
+    expect_each_clean(checkout.files("*.[ch]"), lint)
+
+
+def test_licence_lines() -> None:
+    paths = {*scripts(""), *checkout.files(
+        "*.[chv1]", "*.cpp", "*.py", "*.dts*", "*.rst", "*.yaml", "*.rules",
+        "Makefile", "Kbuild", "Kconfig")}
+    assert [path for path in sorted(paths) if b"SPDX-License-Identifier: "
+            not in (TOP / path).read_bytes()[:200]] == []
+
+
+def test_shellcheck() -> None:
+    expect_none(complaints("shellcheck", "--external-sources", *sorted(
+        {*checkout.files("*.sh"), *scripts("(ba)?sh")})))
+
+
+def test_flake8() -> None:
+    expect_none(complaints(PYTHON, "-m", "flake8", *python_files()))
+
+
+def test_mypy() -> None:
+    with cache.locked("mypy") as state:
+        expect_none(complaints(
+            PYTHON, "-m", "mypy", "--strict", "--no-error-summary",
+            "--scripts-are-modules", "--cache-dir", state, *python_files()))
+
+
+def test_yamllint() -> None:
+    rules = kernels.source() / "Documentation/devicetree/bindings/.yamllint"
+    expect_none(complaints(PYTHON, "-m", "yamllint", "--strict", "-c", rules,
+                           *checkout.files("*.yaml")))
+
+
+def test_manual() -> None:
+    expect_none(complaints(PYTHON, "tools/tests/check_rst.py",
+                           *checkout.files("*.rst")))
+
+
+def test_manual_pages() -> None:
+    expect_each_clean(checkout.files("*.[1-8]"), lambda path: complaints(
+        "groff", "-man", "-t", "-k", "-Tutf8", "-ww", "-z", path))
+
+
+@pytest.mark.parametrize("kernel", ["6.1", "6.12", "debug"])
+def test_kernel_warnings(kernel: str) -> None:
+    """W=1, and sparse from 6.12. Only the debug kernel has KUnit."""
+    options = ["CONFIG_AFE_SIM=m"]
+    if kernel == "debug":
+        options = ["CONFIG_WM8199_KUNIT_TEST=m"]
+    if kernel != "6.1":
+        # This sparse does not see a guard() release its lock.
+        options += ["C=1", "CF=-Wno-context"]
+    kdir = kernels.get(kernel).kdir
+
+    with checkout.kept_copy(f"warnings-{kernel}") as copy:
+        # Warnings come only when a file is compiled: keep none that had any.
+        clean = copy / ".no-warnings"
+        if not clean.exists():
+            call("make", "-C", copy, "clean")
+        clean.unlink(missing_ok=True)
+        text = call("make", "-s", JOBS, "-C", kdir, f"M={copy}", "ARCH=arm64",
+                    f"CROSS_COMPILE={CROSS}", "W=1", *options, "modules")
+        assert (copy / "drivers/iio/adc/wm8199/wm8199.ko").exists()
+        expect_none(re.sub(r"(?m)^Skipping BTF generation.*\n", "", text))
+        clean.touch()
