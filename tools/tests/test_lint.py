@@ -51,7 +51,9 @@ def test_checkpatch() -> None:
     script = tree / "scripts/checkpatch.pl"
     # If it sees a repository, it takes it for the kernel's.
     command = ("env", "GIT_DIR=/nonexistent", str(script), f"--root={tree}",
-               "--strict", "--terse", "--show-types", "--no-summary", "--file")
+               "--strict", "--terse", "--show-types", "--no-summary", "--file",
+               # It looks in the kernel's bindings; test_binding.py has ours.
+               "--ignore=UNDOCUMENTED_DT_STRING")
     # It takes a second for a file, so note the contents that it has passed.
     passed = cache.root() / "checkpatch-passed"
     passed.mkdir(exist_ok=True)

@@ -18,7 +18,7 @@
 #if WM8199_KERNEL >= 602
 #include <kunit/visibility.h>
 #else
-#define EXPORT_SYMBOL_IF_KUNIT(symbol)
+#define EXPORT_SYMBOL_IF_KUNIT(...)
 #endif
 
 /* Symbol namespaces are quoted from 6.13. */
