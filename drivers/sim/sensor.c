@@ -1,0 +1,178 @@
+// SPDX-License-Identifier: GPL-2.0
+/* A line sensor that looks at a picture. Its flaws follow from a seed. */
+
+#include <linux/errno.h>
+#include <linux/kernel.h>
+#include <linux/string.h>
+
+#include "sensor.h"
+
+/* Thousandths of the full scale */
+#define SIM_DARK		20
+#define SIM_WHITE		750
+#define SIM_BIPOLAR_MIDDLE	400
+#define SIM_DARK_PER_COLOR	5
+#define SIM_DARK_PER_PIXEL	3
+#define SIM_DARK_ODD_EVEN	2
+#define SIM_NOISE_RMS		1
+
+/* Thousandths of the response */
+#define SIM_GAIN_PER_COLOR	150
+#define SIM_GAIN_PER_PIXEL	40
+#define SIM_GAIN_ODD_EVEN	15
+#define SIM_FALL_OFF		250
+#define SIM_UNSETTLED		600
+
+/* One pixel in each stretch of this many is dead. */
+#define SIM_DEAD_STRETCH	256
+
+/* The standard deviation of the sum of four random bytes */
+#define SIM_FOUR_BYTES_RMS	148
+
+#define SIM_PIXEL_BYTES		6
+
+int sim_sensor_set_scene(struct sim_sensor *sensor, const u8 *ppm, size_t size)
+{
+	char head[32] = { };
+	int length = 0;
+
+	memcpy(head, ppm, min(size, sizeof(head) - 1));
+	if (sscanf(head, "P6 %u %u 65535%n", &sensor->width, &sensor->height, &length) != 2 ||
+	    !length || !sensor->width || !sensor->height ||
+	    size != length + 1 + (u64)sensor->width * sensor->height * SIM_PIXEL_BYTES)
+		return -EINVAL;
+
+	sensor->scene = ppm + length + 1;
+
+	return 0;
+}
+
+static u32 sim_random(u32 seed, u32 index)
+{
+	u32 x = seed + index * 0x9e3779b9;
+
+	x = (x ^ x >> 16) * 0x85ebca6b;
+	x = (x ^ x >> 13) * 0xc2b2ae35;
+
+	return x ^ x >> 16;
+}
+
+/* From 16 random bits to a number between -@limit and @limit */
+static s32 sim_spread(u16 random, s32 limit)
+{
+	return (s64)(s16)random * limit / 32768;
+}
+
+static const u8 *sim_sensor_row(const struct sim_sensor *sensor, s64 row)
+{
+	row %= sensor->height;
+	if (row < 0)
+		row += sensor->height;
+
+	return sensor->scene + row * sensor->width * SIM_PIXEL_BYTES;
+}
+
+void sim_sensor_expose(const struct sim_sensor *sensor, const struct sim_conditions *now,
+		       u32 row, unsigned int color, bool unsettled, struct sim_exposure *line)
+{
+	s32 unit_uv = sensor->full_scale_uv / 1000;
+	s64 white_uv = now->lamp ? (s64)unit_uv * SIM_WHITE * now->light_percent / 100 : 0;
+	s64 position = 1000LL * row;
+
+	*line = (struct sim_exposure) {
+		.sensor = sensor,
+		.now = now,
+		.color = color,
+		.flaw_seed = sim_random(sim_random(0, now->seed), color),
+		.dark_uv = unit_uv * SIM_DARK + now->dark_uv,
+	};
+	line->noise_seed = sim_random(~line->flaw_seed, row);
+
+	if (!now->ideal) {
+		s32 share = 1000 - SIM_GAIN_PER_COLOR +
+			    sim_spread(line->flaw_seed, SIM_GAIN_PER_COLOR);
+
+		white_uv = white_uv * share / 1000 * (unsettled ? SIM_UNSETTLED : 1000) / 1000;
+		line->dark_uv += sim_spread(line->flaw_seed >> 16, unit_uv * SIM_DARK_PER_COLOR);
+		position -= (s64)sensor->row_distance * (color % SIM_GRAY);
+	}
+
+	line->white_uv = min_t(s64, white_uv, 4LL * sensor->full_scale_uv);
+	line->blend = (position % 1000 + 1000) % 1000;
+	line->rows[0] = sim_sensor_row(sensor, (position - line->blend) / 1000);
+	line->rows[1] = sim_sensor_row(sensor, (position - line->blend) / 1000 + 1);
+}
+
+static u32 sim_scene_value(const u8 *pixel, unsigned int color)
+{
+	if (color != SIM_GRAY)
+		return pixel[2 * color] << 8 | pixel[2 * color + 1];
+
+	return (299 * sim_scene_value(pixel, 0) + 587 * sim_scene_value(pixel, 1) +
+		114 * sim_scene_value(pixel, 2) + 500) / 1000;
+}
+
+/* 0 to 65535 */
+static u32 sim_sensor_reflectance(const struct sim_exposure *line, u32 x)
+{
+	size_t at = x % line->sensor->width * SIM_PIXEL_BYTES;
+	u32 value;
+
+	if (line->now->white_strip)
+		return U16_MAX;
+
+	value = sim_scene_value(line->rows[0] + at, line->color);
+	if (!line->blend)
+		return value;
+
+	return (value * (1000 - line->blend) +
+		sim_scene_value(line->rows[1] + at, line->color) * line->blend) / 1000;
+}
+
+/* What is left of @light_uv at the active pixel @x, whose own flaws are in @random */
+static s32 sim_sensor_respond(const struct sim_exposure *line, u32 x, u16 random, s64 light_uv)
+{
+	s64 width = line->sensor->active[1], from_middle = 2LL * x + 1 - width;
+	u32 dead = sim_random(~line->flaw_seed, ~(x / SIM_DEAD_STRETCH));
+	s32 gain = 100000 + sim_spread(random, 100 * SIM_GAIN_PER_PIXEL) +
+		   (x & 1 ? 100 : -100) * SIM_GAIN_ODD_EVEN;
+
+	/* Away from the ends of the stretch, so that no two are neighbors */
+	if (x % SIM_DEAD_STRETCH == 8 + dead % (SIM_DEAD_STRETCH - 16))
+		return 0;
+
+	light_uv -= light_uv * SIM_FALL_OFF / 1000 * from_middle / width * from_middle / width;
+
+	return light_uv * gain / 100000;
+}
+
+/* The video level of a pixel, measured from the sensor's reset level */
+s32 sim_sensor_signal_uv(const struct sim_exposure *line, u32 pixel)
+{
+	const struct sim_sensor *sensor = line->sensor;
+	s32 unit_uv = sensor->full_scale_uv / 1000;
+	u32 x = pixel - sensor->active[0];
+	s32 light_uv = 0, uv = line->dark_uv;
+
+	if (x < sensor->active[1])
+		light_uv = (s64)line->white_uv * sim_sensor_reflectance(line, x) / U16_MAX;
+
+	if (!line->now->ideal) {
+		u32 flaws = sim_random(line->flaw_seed, pixel + 1);
+		u32 noise = sim_random(line->noise_seed, pixel);
+		s32 sum = (noise & 0xff) + (noise >> 8 & 0xff) + (noise >> 16 & 0xff) +
+			  (noise >> 24) - 510;
+
+		if (light_uv)
+			light_uv = sim_sensor_respond(line, x, flaws, light_uv);
+		uv += sim_spread(flaws >> 16, unit_uv * SIM_DARK_PER_PIXEL);
+		uv += (pixel & 1 ? unit_uv : -unit_uv) * SIM_DARK_ODD_EVEN;
+		uv += sum * unit_uv * SIM_NOISE_RMS / SIM_FOUR_BYTES_RMS;
+	}
+	uv += light_uv;
+
+	if (sensor->polarity == SIM_BIPOLAR)
+		return uv - unit_uv * SIM_BIPOLAR_MIDDLE;
+
+	return sensor->polarity == SIM_NEGATIVE ? -uv : uv;
+}

@@ -1,0 +1,174 @@
+// SPDX-License-Identifier: GPL-2.0
+/* From the inputs to codes: the multiplexers, and equations 1 to 10. */
+
+#include <linux/math64.h>
+
+#include "chip.h"
+
+/* The ADC, among the blocks that can be powered down */
+#define SIM_PATH_ADC	3
+
+/* WM8152 is always in this mode: its reserved bits say so. */
+static bool sim_chip_line_by_line(const struct sim_chip *chip)
+{
+	return !sim_chip_is(chip, SIM_WM8216) && sim_chip_bit(chip, 0x06, 0);
+}
+
+bool sim_chip_auto_cycles(const struct sim_chip *chip)
+{
+	return sim_chip_line_by_line(chip) && sim_chip_bit(chip, 0x06, 1);
+}
+
+/* Whether a pixel period has one conversion */
+bool sim_chip_converts_one(const struct sim_chip *chip)
+{
+	return sim_chip_line_by_line(chip) || sim_chip_bit(chip, 0x01, 2);
+}
+
+/* The gain and offset registers of that conversion: by ACYC, INTM or CHAN */
+unsigned int sim_chip_color(const struct sim_chip *chip)
+{
+	if (sim_chip_auto_cycles(chip))
+		return chip->cycle;
+
+	if (sim_chip_line_by_line(chip))
+		return sim_chip_bits(chip, 0x06, 5, 4) % SIM_INPUTS;
+
+	return sim_chip_bits(chip, 0x03, 7, 6) % chip->part->register_sets;
+}
+
+/* Whether the sampler and PGA numbered @path, and the ADC after them, are on */
+bool sim_chip_path_powered(const struct sim_chip *chip, unsigned int path)
+{
+	unsigned int blocks = 1 << path | 1 << SIM_PATH_ADC;
+	bool en = sim_chip_bit(chip, 0x01, 0);
+
+	if (sim_chip_is(chip, SIM_WM8216))
+		return en && !(chip->regs[0x07] & blocks);
+
+	/* SELPD hands control from EN to SELDIS. */
+	if (!sim_chip_is(chip, SIM_WM8152) && sim_chip_bit(chip, 0x01, 3))
+		return !(chip->regs[0x09] & blocks);
+
+	return en;
+}
+
+static bool sim_chip_low_references(const struct sim_chip *chip)
+{
+	return sim_chip_is(chip, SIM_WM8216) && sim_chip_bit(chip, 0x02, 4);
+}
+
+/* What equation 1 or 2 subtracts from the video level */
+s32 sim_chip_reference_uv(const struct sim_chip *chip, s32 reset_uv)
+{
+	bool narrow = sim_chip_bit(chip, 0x02, 5);
+	const s32 *ends = chip->part->clamp_uv[narrow];
+	s32 uv = ends[0] + (ends[1] - ends[0]) * (s32)sim_chip_bits(chip, 0x03, 3, 0) / 15;
+
+	if (sim_chip_bit(chip, 0x01, 1))
+		return reset_uv;
+
+	if (chip->wiring.vrlc_uv)
+		return chip->wiring.vrlc_uv;
+
+	/* The narrow range is made from VRT. */
+	if (narrow && chip->wiring.vrt_uv)
+		return div64_s64((s64)uv * chip->wiring.vrt_uv, ends[1]);
+	if (narrow && sim_chip_low_references(chip))
+		return div64_s64((s64)uv * 1850000, ends[1]);
+
+	return uv;
+}
+
+static s32 sim_chip_full_scale_uv(const struct sim_chip *chip)
+{
+	if (chip->wiring.vrt_uv)
+		return 2 * (chip->wiring.vrt_uv - chip->wiring.vrb_uv);
+
+	return sim_chip_low_references(chip) ? 1200000 : chip->part->full_scale_uv;
+}
+
+/* Equation 5, as a fraction */
+static void sim_chip_gain(const struct sim_chip *chip, unsigned int set, s32 *above, s32 *below)
+{
+	s32 pga8 = chip->regs[0x28 + set];
+	s32 pga9 = 2 * pga8 + sim_chip_bit(chip, 0x24 + set, 0);
+
+	if (sim_chip_is(chip, SIM_WM8152)) {
+		*above = 78 * 255 + 757 * pga8;
+		*below = 100 * 255;
+	} else if (sim_chip_is(chip, SIM_WM8216)) {
+		*above = 66 * 511 + 734 * pga9;
+		*below = 100 * 511;
+	} else if (!sim_chip_is(chip, SIM_WM8198)) {
+		*above = 208;
+		*below = 283 - pga8;
+	} else if (sim_chip_bit(chip, 0x01, 7)) {
+		*above = 511 + 4 * pga9;
+		*below = 511;
+	} else {
+		*above = 416;
+		*below = 566 - pga9;
+	}
+}
+
+/* Equations 4 to 10. Voltages are in units of 1/255 uV. */
+static void sim_chip_convert(const struct sim_chip *chip, unsigned int set, s32 v1_uv,
+			     struct sim_conversion *out)
+{
+	s64 v2 = 255LL * v1_uv + chip->part->offset_range_uv * (2 * chip->regs[0x20 + set] - 255);
+	s32 top = (1 << chip->part->bits) - 1;
+	s32 above, below, d1;
+	s64 v3, vfs;
+
+	sim_chip_gain(chip, set, &above, &below);
+	v3 = v2 * above;
+	vfs = 255LL * sim_chip_full_scale_uv(chip) * below;
+
+	/* Far enough out to clip anyway, and near enough for 64 bits */
+	if (v3 > 2 * vfs || v3 < -2 * vfs)
+		v3 = v3 > 0 ? 2 * vfs : -2 * vfs;
+	d1 = div64_s64(v3 * top, vfs);
+
+	/* PGAFS */
+	if (!sim_chip_bit(chip, 0x01, 5))
+		d1 += top / 2;
+	else if (!sim_chip_bit(chip, 0x01, 4))
+		d1 += top;
+
+	out->overrange = d1 < 0 || d1 > top;
+	if (out->overrange)
+		d1 = d1 < 0 ? 0 : top;
+
+	out->code = sim_chip_bit(chip, 0x02, 2) ? top - d1 : d1;
+}
+
+/* Take one pixel. @v1_uv is V1 of equation 1 or 2 for each input pin. */
+void sim_chip_sample(const struct sim_chip *chip, const s32 v1_uv[SIM_INPUTS],
+		     struct sim_pixel *pixel)
+{
+	bool one = sim_chip_converts_one(chip);
+
+	pixel->count = one ? 1 : chip->part->register_sets;
+
+	for (unsigned int i = 0; i < pixel->count; i++) {
+		struct sim_conversion *out = &pixel->conversions[i];
+		unsigned int set = one ? sim_chip_color(chip) : i;
+		unsigned int path = set;
+
+		out->input = set;
+		if (sim_chip_line_by_line(chip)) {
+			path = 0;
+			/* FME and FM */
+			if (sim_chip_bit(chip, 0x06, 2))
+				out->input = sim_chip_bits(chip, 0x06, 7, 6) % SIM_INPUTS;
+		}
+
+		if (sim_chip_path_powered(chip, path)) {
+			sim_chip_convert(chip, set, v1_uv[out->input], out);
+		} else {
+			out->code = 0x5a5a >> (16 - chip->part->bits);
+			out->overrange = false;
+		}
+	}
+}

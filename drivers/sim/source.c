@@ -1,0 +1,226 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The stream before the DMA engine: sensor, chip and port, a line at a time.
+ *
+ * Working out a line beat by beat is too slow for the parts' top rates. So the
+ * noise repeats with the picture, and a line is kept for the next time that it
+ * comes round under the same conditions.
+ */
+
+#include <linux/cleanup.h>
+#include <linux/device.h>
+#include <linux/jhash.h>
+#include <linux/sizes.h>
+#include <linux/slab.h>
+#include <linux/string.h>
+
+#include "board.h"
+
+/* The noise repeats no sooner than this, however low the picture is. */
+#define SIM_MIN_PERIOD_ROWS	256
+#define SIM_MAX_KEPT_BYTES	SZ_64M
+#define SIM_FIRST_OFFSET_REG	0x20
+
+static u32 sim_source_periods(struct sim_board *board)
+{
+	return board->sensor.line_length >> board->odd_even;
+}
+
+static void sim_source_free(void *data)
+{
+	struct sim_source *source = data;
+
+	kvfree(source->scratch);
+	kvfree(source->kept);
+	kvfree(source->kept_keys);
+}
+
+int sim_source_init(struct sim_board *board)
+{
+	struct sim_source *source = &board->source;
+	int ret;
+
+	ret = devm_add_action(board->dev, sim_source_free, source);
+	if (ret)
+		return ret;
+
+	source->line_bytes = sim_source_periods(board) *
+			     sim_port_pixel_bytes(&board->port, &board->chip);
+	source->period_rows = roundup(SIM_MIN_PERIOD_ROWS, board->sensor.height);
+	source->scratch = kvmalloc(source->line_bytes + SIM_PORT_MAX_START, GFP_KERNEL);
+	if (!source->scratch)
+		return -ENOMEM;
+
+	if (source->line_bytes * source->period_rows > SIM_MAX_KEPT_BYTES)
+		return 0;
+
+	source->kept = kvmalloc_array(source->period_rows, source->line_bytes, GFP_KERNEL);
+	source->kept_keys = kvcalloc(source->period_rows, sizeof(u32), GFP_KERNEL);
+
+	return source->kept && source->kept_keys ? 0 : -ENOMEM;
+}
+
+/* Take in what has changed. Return whether that leaves the sensor unsettled. */
+static bool sim_source_look(struct sim_board *board)
+{
+	struct sim_source *source = &board->source;
+	struct sim_chip *chip = &source->chip;
+	u32 before = source->settled_key;
+
+	guard(spinlock_irqsave)(&board->lock);
+
+	if (source->key && chip->changes == board->chip.changes &&
+	    !memcmp(&source->now, &board->conditions, sizeof(source->now)))
+		return false;
+
+	if (board->chip.wiring.capturing)
+		sim_chip_check_stream(&board->chip);
+	*chip = board->chip;
+	source->now = board->conditions;
+
+	if (chip->video_spoiled) {
+		board->chip.video_spoiled = false;
+		board->chip.changes++;
+	}
+
+	source->key = jhash_3words(chip->cycle, chip->video_spoiled, sim_chip_drives_bus(chip),
+				   jhash(&source->now, sizeof(source->now), 0));
+	source->key = jhash(chip->regs, SIM_REGS, source->key) | 1;
+	source->settled_key = jhash(chip->regs + SIM_FIRST_OFFSET_REG,
+				    SIM_REGS - SIM_FIRST_OFFSET_REG, source->now.lamp) | 1;
+
+	return before && before != source->settled_key;
+}
+
+static void sim_source_render(struct sim_board *board, u32 row, unsigned int light,
+			      bool unsettled, u8 *dst)
+{
+	const struct sim_conditions *now = &board->source.now;
+	const struct sim_chip *chip = &board->source.chip;
+	s32 shift_uv = board->reset_level_uv - sim_chip_reference_uv(chip, board->reset_level_uv);
+	struct sim_exposure lines[SIM_INPUTS];
+	s32 v1_uv[SIM_INPUTS];
+	struct sim_pixel pixel;
+
+	for (unsigned int in = 0; in < SIM_INPUTS; in++) {
+		unsigned int color = sim_chip_is(chip, SIM_WM8216) ? SIM_GRAY :
+				     board->one_output ? light : in;
+
+		sim_sensor_expose(&board->sensor, now, row, color, unsettled, &lines[in]);
+		v1_uv[in] = now->level_held ? now->level_uv : 0;
+	}
+
+	for (u32 period = 0; period < sim_source_periods(board); period++) {
+		for (unsigned int in = 0; in < SIM_INPUTS && !now->level_held; in++) {
+			u32 x = board->odd_even ? 2 * period + in : period;
+
+			if (board->inputs & BIT(in))
+				v1_uv[in] = sim_sensor_signal_uv(&lines[in], x) + shift_uv;
+		}
+
+		sim_chip_sample(chip, v1_uv, &pixel);
+		dst += sim_port_pixel(&board->port, chip, &pixel, dst);
+	}
+}
+
+static bool sim_source_line_handled(struct sim_board *board)
+{
+	return !test_bit(SIM_GPIO_LINE, &board->irq_masked) || !READ_ONCE(board->engine.started);
+}
+
+/*
+ * Tell the chip or the CPU that a line starts. An emulated CPU has no deadlines,
+ * so the sensor waits for the handler, unless that is to be late.
+ */
+static void sim_source_signal_line(struct sim_board *board)
+{
+	if (board->acyc_wired) {
+		guard(spinlock_irqsave)(&board->lock);
+		sim_chip_set_pin(&board->chip, SIM_PIN_ACYC, true);
+		sim_chip_set_pin(&board->chip, SIM_PIN_ACYC, false);
+	}
+
+	if (!test_bit(SIM_GPIO_LINE, &board->irq_requested) || board->source.write_late)
+		return;
+
+	wait_event_idle(board->wait, sim_source_line_handled(board));
+	sim_pins_drive(board, SIM_GPIO_LINE, true);
+	sim_pins_interrupt(board, SIM_GPIO_LINE);
+	wait_event_idle(board->wait, sim_source_line_handled(board));
+	sim_pins_drive(board, SIM_GPIO_LINE, false);
+}
+
+static void sim_source_next_line(struct sim_board *board)
+{
+	struct sim_source *source = &board->source;
+	u8 *dst = source->scratch;
+	bool unsettled, cycling;
+	unsigned int light;
+	u32 row, key;
+
+	if (source->lines)
+		sim_source_signal_line(board);
+	unsettled = sim_source_look(board);
+
+	if (source->write_late && source->lines) {
+		source->write_late = false;
+		sim_pins_interrupt(board, SIM_GPIO_LINE);
+	}
+
+	/* While colors take turns the motor moves every third line. */
+	cycling = sim_chip_auto_cycles(&source->chip) ||
+		  test_bit(SIM_GPIO_LINE, &board->irq_requested);
+	row = (cycling ? source->lines / SIM_INPUTS : source->lines) % source->period_rows;
+	light = cycling ? source->lines % SIM_INPUTS : sim_chip_color(&source->chip);
+	source->lines++;
+
+	source->next = dst;
+	source->left = source->line_bytes;
+
+	/* With half a byte held, a line's bytes depend on the line before. */
+	if (source->kept && !cycling && !unsettled && !board->port.holds_nibble) {
+		dst = source->kept + row * source->line_bytes;
+		source->next = dst;
+		key = source->kept_keys[row];
+		source->kept_keys[row] = source->key;
+		if (key == source->key)
+			return;
+	}
+
+	sim_source_render(board, row, light, unsettled, dst);
+}
+
+void sim_source_start(struct sim_board *board)
+{
+	struct sim_source *source = &board->source;
+
+	guard(spinlock_irqsave)(&board->lock);
+
+	source->key = 0;
+	source->lines = 0;
+	source->write_late = false;
+	source->next = source->scratch;
+	source->left = sim_port_start(&board->port, &board->chip, source->scratch);
+}
+
+/* Take the next bytes of the stream. Without @dst they are lost. */
+void sim_source_read(struct sim_board *board, u8 *dst, size_t len)
+{
+	struct sim_source *source = &board->source;
+
+	while (len && READ_ONCE(board->engine.started)) {
+		size_t n;
+
+		if (!source->left)
+			sim_source_next_line(board);
+
+		n = min(len, source->left);
+		if (dst) {
+			memcpy(dst, source->next, n);
+			dst += n;
+		}
+		source->next += n;
+		source->left -= n;
+		len -= n;
+	}
+}
