@@ -6,23 +6,25 @@
 
 #include <linux/version.h>
 
-/* __has_include() would be the better test, but sparse lacks it. */
-#define WM8199_KERNEL	(LINUX_VERSION_MAJOR * 100 + LINUX_VERSION_PATCHLEVEL)
+/* sparse lacks this, and so takes the kernel for a recent one. */
+#ifndef __has_include
+#define __has_include(...) 1
+#endif
 
-#if WM8199_KERNEL >= 612
+#if __has_include(<linux/unaligned.h>)
 #include <linux/unaligned.h>
 #else
 #include <asm/unaligned.h>
 #endif
 
-#if WM8199_KERNEL >= 602
+#if __has_include(<kunit/visibility.h>)
 #include <kunit/visibility.h>
 #else
 #define EXPORT_SYMBOL_IF_KUNIT(...)
 #endif
 
 /* Symbol namespaces are quoted from 6.13. */
-#if WM8199_KERNEL >= 613
+#if LINUX_VERSION_MAJOR > 6 || LINUX_VERSION_PATCHLEVEL >= 13
 #define WM8199_IMPORT_KUNIT_NS() MODULE_IMPORT_NS("EXPORTED_FOR_KUNIT_TESTING")
 #else
 #define WM8199_IMPORT_KUNIT_NS() MODULE_IMPORT_NS(EXPORTED_FOR_KUNIT_TESTING)
