@@ -15,7 +15,7 @@ MAX_LUTS = 400
 MIN_MHZ = 60
 SEEDS = (1, 2, 3)
 
-CORES = {
+CORES: dict[str, dict[str, int]] = {
     "WM8199, nibbles, 6:1": {},
     "WM8141, 6+6, 3:1": {"PART": 8141, "BUS_WIDTH": 6, "MCLK_PER_PIXEL": 3},
     "WM8216, 2:1, TLAST": {"PART": 8216, "BUS_WIDTH": 10, "MCLK_PER_PIXEL": 2,
