@@ -43,5 +43,14 @@ def entry(name: str, make: Callable[[Path], None]) -> Path:
             shutil.rmtree(path, ignore_errors=True)
             path.mkdir()
             make(path)
-            (path / ".complete").touch()
+        (path / ".complete").touch()
     return path
+
+
+def prune(prefix: str, keep: int) -> None:
+    """Delete all but the entries with this prefix that were used last."""
+    marks = sorted(root().glob(f"{prefix}*/.complete"),
+                   key=lambda mark: -mark.stat().st_mtime)
+    for mark in marks[keep:]:
+        shutil.rmtree(mark.parent, ignore_errors=True)
+        (root() / f".{mark.parent.name}.lock").unlink(missing_ok=True)

@@ -53,6 +53,18 @@ def dependency(package: str, prefix: str) -> str:
     return found[1]
 
 
+def libraries(packages: list[str]) -> list[str]:
+    """Name the library packages that `packages` need, directly or not."""
+    text = _apt("apt-cache", "depends", "--recurse", "--important", *packages)
+    needs: dict[str, list[str]] = {}
+    for block in re.split(r"\n(?=\S)", text):
+        needs[block.split()[0]] = re.findall(r"Depends: (z?lib\S+)", block)
+    found = list(packages)
+    for package in found:
+        found += [p for p in needs.get(package, ()) if p not in found]
+    return found[len(packages):]
+
+
 def unpack(packages: list[str], into: Path) -> None:
     with tempfile.TemporaryDirectory(dir=cache.root()) as debs:
         more = f" and {len(packages) - 1} more" if packages[1:] else ""

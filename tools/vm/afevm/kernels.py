@@ -14,8 +14,8 @@ _SERIES = {"6.1": "", "6.12": "-6.12"}
 
 # What the guest loads from a stock kernel, unless it is built in.
 _MODULES = ("virtio_mmio", "virtio_console", "virtio_net", "9pnet_virtio",
-            "9p", "fixed", "spi-gpio", "leds-gpio", "industrialio",
-            "industrialio-buffer-dmaengine")
+            "9p", "fixed", "spi-gpio", "leds-gpio",
+            "industrialio", "industrialio-buffer-dmaengine")
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,12 @@ int wm8199_reg_access(struct iio_dev *indio_dev, unsigned int reg,
 	if (!readval)
 		return -EPERM;
 
+	/* No register is there, but iio_info reads it without being asked. */
+	if (!reg) {
+		*readval = 0;
+		return 0;
+	}
+
 	ret = pm_runtime_resume_and_get(&st->spi->dev);
 	if (ret)
 		return ret;

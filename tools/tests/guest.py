@@ -1,0 +1,133 @@
+# SPDX-License-Identifier: GPL-2.0
+"""A booted virtual machine that runs one shell script after another.
+
+    with boot("wm8199", "wm8216", ideal=True) as vm:
+        vm.boards[1].run("echo 2 >$D/in_voltage0_hardwaregain")
+        vm.run("afe-capture -d wm8199 -n 10 -o a.ppm")
+        picture = (vm.dir / "a.ppm").read_bytes()
+
+A board's scripts have $D (its IIO device in sysfs), $ID (that device's id),
+$DEV (its node in /dev), $SPI (its SPI device) and $SIM (its debugfs folder).
+"""
+
+import shlex
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from afevm import boards, machine
+
+_LOOP = """while read -r _; do
+    (. ./.script) </dev/null >.out 2>.err
+    echo $?
+done"""
+
+_FIND = """SIM=/sys/kernel/debug/afe-sim{0}
+for SPI in /sys/devices/platform/spi{0}/spi_master/spi*/spi*.0; do :; done
+find_device() {{
+    for D in $SPI/iio:device*; do ID=${{D##*/}}; DEV=/dev/$ID; done
+}}
+find_device
+"""
+
+
+@dataclass(frozen=True)
+class Result:
+    status: int
+    out: bytes
+    err: str
+
+    @property
+    def text(self) -> str:
+        return self.out.decode().strip()
+
+
+class Guest:
+    def __init__(self, vm: machine.Machine, folder: Path, count: int) -> None:
+        self.machine = vm
+        # The scripts run in this folder, which the host has too.
+        self.dir = folder
+        self.boards = [Board(self, index) for index in range(count)]
+
+    def run(self, script: str, check: bool = True) -> Result:
+        """Run a script. With `check` it must succeed, under set -e."""
+        (self.dir / ".script").write_text("set -e\n" * check + script + "\n")
+        line = b""
+        try:
+            self.machine.stdin.sendall(b"\n")
+            while not line.endswith(b"\n"):
+                if not (more := self.machine.stdout.recv(1)):
+                    raise self.machine.died()
+                line += more
+        except ConnectionError:
+            raise self.machine.died()
+        self.machine.check()
+        result = Result(int(line), (self.dir / ".out").read_bytes(),
+                        (self.dir / ".err").read_text(errors="replace"))
+        assert not (check and result.status), f"{script}\n{result.err}"
+        return result
+
+
+@dataclass(frozen=True)
+class Board:
+    guest: Guest
+    index: int
+
+    def run(self, script: str, check: bool = True) -> Result:
+        find = _FIND.format(boards.suffix(self.index))
+        return self.guest.run(find + script, check)
+
+    def get(self, attribute: str) -> str:
+        return self.run(f"cat $D/{attribute}").text
+
+    def set(self, **attributes: object) -> None:
+        self.run("\n".join(f"echo {shlex.quote(str(value))} >$D/{name}"
+                           for name, value in attributes.items()))
+
+    def sim(self, **files: object) -> None:
+        self.run("\n".join(f"echo {value} >$SIM/{name}"
+                           for name, value in files.items()))
+
+    def violations(self) -> str:
+        return self.run("cat $SIM/violations").text
+
+    def registers(self) -> dict[int, int]:
+        return parse_registers(self.run("cat $SIM/registers").text)
+
+    def stats(self) -> dict[str, int]:
+        words = self.run("cat $SIM/stats").text.split()
+        return dict(zip(words[::2], map(int, words[1::2])))
+
+
+def parse_registers(text: str) -> dict[int, int]:
+    pairs = (line.split(": ") for line in text.splitlines())
+    return {int(reg, 16): int(value, 16) for reg, value in pairs}
+
+
+@contextmanager
+def boot(*fitted: str, kernel: str = "6.12", scene: Path | None = None,
+         ideal: bool = False, pace: str = "wait", timeout_s: int = 1200,
+         iiod_port: int = 0, checkout: bool = True,
+         files: Mapping[str, Path | bytes] | None = None) -> Iterator[Guest]:
+    """Boot with some boards, each a name or the text of a .dts file."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name).resolve()
+        paths = []
+        for index, board in enumerate(fitted):
+            if "#include" in board:
+                paths.append(folder / f".board{index}.dts")
+                paths[-1].write_text(board)
+            else:
+                paths.append(boards.find(board))
+        options = machine.Options(
+            command=_LOOP, cwd=folder, boards=paths, kernel=kernel,
+            scene=scene, ideal=ideal, timeout_s=timeout_s,
+            iiod_port=iiod_port, checkout=checkout, files=files or {})
+        with machine.start(options) as vm:
+            guest = Guest(vm, folder, len(fitted))
+            guest.run("for sim in /sys/kernel/debug/afe-sim*; do\n"
+                      f"echo {pace} >$sim/pace; done")
+            yield guest
+            vm.check()

@@ -1,0 +1,76 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Merges boards, which are device-tree overlays, into QEMU's machine."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from . import cache, kernels
+from .host import CROSS, TOP, Error, call, need
+
+FOLDER = TOP / "tools/vm/boards"
+QEMU = ["qemu-system-aarch64", "-M", "virt", "-cpu", "cortex-a53", "-smp", "2",
+        "-m", "2048", "-nodefaults", "-display", "none"]
+
+
+def names() -> list[str]:
+    return sorted(path.stem for path in FOLDER.glob("*.dts"))
+
+
+def find(board: str) -> Path:
+    if board in names():
+        return FOLDER / f"{board}.dts"
+    if not board.endswith((".dts", ".dtso")):
+        raise Error(f"unknown board '{board}': give a .dts file or one of "
+                    + ", ".join(names()))
+    if not Path(board).is_file():
+        raise Error(f"there is no board file {board}")
+    return Path(board).resolve()
+
+
+def suffix(index: int) -> str:
+    """Return what ends the node names of one of several boards."""
+    return f"-{index}" if index else ""
+
+
+def _machine_tree() -> Path:
+    need(QEMU[0], "qemu-system-arm")
+    version = call(QEMU[0], "--version")
+
+    def make(path: Path) -> None:
+        call("timeout", "60", *QEMU, "-M", f"dumpdtb={path}/padded.dtb")
+        call("dtc", "-q", "-o", path / "virt.dtb", path / "padded.dtb")
+
+    name = f"machine-{cache.digest(version, *QEMU)}"
+    return cache.entry(name, make) / "virt.dtb"
+
+
+def _compile(board: Path, index: int, scene_width: int, overlay: Path) -> None:
+    headers = kernels.headers("6.12", "arm64").parent
+    include = next(headers.glob("*-common/include"))
+    source = overlay.with_suffix(".dts")
+    try:
+        call(CROSS + "gcc", "-E", "-nostdinc", "-undef", "-D__DTS__",
+             "-x", "assembler-with-cpp", f"-I{FOLDER}", f"-I{include}",
+             f"-DSCENE_WIDTH={scene_width}",
+             f"-DNODE(name)=name{suffix(index)}", "-o", source, board)
+        call("dtc", "-q", "-O", "dtb", "-o", overlay, source)
+    except Error as error:
+        text = str(error).split(": ", 1)[1]
+        first = re.search(r".*error.*", text, re.I)
+        raise Error(f"cannot compile {board}: {first[0] if first else text}")
+
+
+def write_tree(boards: Sequence[Path], scene_width: int, to: Path) -> None:
+    need("fdtoverlay", "device-tree-compiler")
+    need(CROSS + "gcc", "gcc-aarch64-linux-gnu")
+    overlays = [to.with_name(f"board{i}.dtbo") for i in range(len(boards))]
+    for index, board in enumerate(boards):
+        _compile(board, index, scene_width, overlays[index])
+    try:
+        call("fdtoverlay", "-i", _machine_tree(), "-o", to, *overlays)
+    except Error as error:
+        if "fdtoverlay" not in str(error):
+            raise
+        raise Error(f"{boards[0]} does not fit the virtual machine: a board "
+                    'includes "scanner.dtsi" and refers only to its labels')
