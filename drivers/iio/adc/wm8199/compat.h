@@ -4,6 +4,7 @@
 #ifndef WM8199_COMPAT_H
 #define WM8199_COMPAT_H
 
+#include <linux/export.h>
 #include <linux/version.h>
 
 /* sparse lacks this, and so takes the kernel for a recent one. */
