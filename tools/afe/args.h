@@ -1,0 +1,44 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef AFE_ARGS_H
+#define AFE_ARGS_H
+
+#include <getopt.h>
+
+#include "device.h"
+#include "util.h"
+
+#define usage_error(...)	errx(STATUS_USAGE, __VA_ARGS__)
+
+/* The first value that a tool may give an option of its own that has no letter */
+#define OPT_OWN		512
+#define COMMON_LETTERS	"u:d:o:n:i:qhV"
+
+/* The options that both tools have. What was not given is 0, or -1 for @clamp. */
+struct common_args {
+	const char *uri;
+	const char *device;
+	const char *output;
+	const char *input;
+	/* A sampling mode and a colour mode */
+	const char *modes[2];
+	unsigned int lines;
+	int clamp;
+	double timeout_s;
+	bool quiet;
+};
+
+struct syntax {
+	const char *letters;
+	/* Without the common ones */
+	const struct option *options;
+	/* The help has the common options between these two. */
+	const char * const *help_head;
+	const char * const *help_tail;
+};
+
+long long integer_arg(const char *option, const char *text, long long min, long long max);
+double decimal_arg(const char *option, const char *text, double min, double max);
+int next_own_option(int argc, char **argv, const struct syntax *syntax, struct common_args *args);
+int apply_common_args(const struct common_args *args, struct device *dev);
+
+#endif

@@ -1,0 +1,299 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The calibration file. Documentation/iio/wm8199/calibration.rst has its format. */
+
+#include <errno.h>
+#include <math.h>
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "calfile.h"
+#include "util.h"
+
+#define MAGIC		"afe-calibration"
+#define FORMAT_VERSION	"1"
+#define UTF8_BOM	"\xef\xbb\xbf"
+#define MAX_WORDS	3
+
+struct parser {
+	FILE *file;
+	const char *name;
+	unsigned int line;
+	char text[256];
+	char *words[MAX_WORDS];
+	/* May be more than MAX_WORDS, and is 0 at the end of the file */
+	unsigned int count;
+};
+
+static int refuse(const struct parser *p, const char *why)
+{
+	/* Whatever else is wrong with a last line that is not "end", it was cut. */
+	if (feof(p->file))
+		return fail("%s is truncated: its last line is not 'end'", p->name);
+
+	return fail("%s:%u: %s", p->name, p->line, why);
+}
+
+/* Read a line without its comment. Return 0 at the end of the file, else 1 or -1. */
+static int read_line(struct parser *p)
+{
+	bool comment = false, empty = true;
+	size_t len = 0;
+	int c;
+
+	p->line++;
+	while ((c = getc(p->file)) != EOF && c != '\n') {
+		empty = false;
+		comment |= c == '#';
+		if (p->line == 1 && !len && c >= 0xfe)
+			return refuse(p, "this is UTF-16 or no text at all; save it as UTF-8");
+		if (c < ' ' && c != '\t' && c != '\r')
+			return refuse(p, "this is not text, so it is no calibration file");
+		if (comment)
+			continue;
+		if (len == sizeof(p->text) - 1)
+			return refuse(p, "the line is too long");
+		p->text[len++] = c;
+	}
+	p->text[len] = '\0';
+
+	if (ferror(p->file))
+		return fail("cannot read %s: %s", p->name, strerror(errno));
+
+	return c != EOF || !empty;
+}
+
+/* Split the next line that is not blank. */
+static int advance(struct parser *p)
+{
+	int ret;
+
+	p->count = 0;
+	while (!p->count && (ret = read_line(p)) > 0) {
+		char *rest = p->text, *word;
+
+		if (p->line == 1 && !strncmp(rest, UTF8_BOM, strlen(UTF8_BOM)))
+			rest += strlen(UTF8_BOM);
+
+		while ((word = strsep(&rest, " \t\r")))
+			if (*word && p->count++ < MAX_WORDS)
+				p->words[p->count - 1] = word;
+	}
+
+	return ret < 0 ? -1 : 0;
+}
+
+static bool at(const struct parser *p, const char *keyword, unsigned int count)
+{
+	return p->count == count && !strcmp(p->words[0], keyword);
+}
+
+static bool parse_pixels(const char *text, unsigned int *pixels)
+{
+	long long value;
+
+	if (!parse_integer(text, &value) || value < 0 || value > MAX_LINE_PIXELS)
+		return false;
+	*pixels = value;
+
+	return true;
+}
+
+static int parse_count(struct parser *p, const char *keyword, unsigned int *pixels)
+{
+	char why[WORD_SIZE];
+
+	if (at(p, keyword, 2) && parse_pixels(p->words[1], pixels))
+		return advance(p);
+
+	snprintf(why, sizeof(why), "expected '%s PIXELS'", keyword);
+
+	return refuse(p, why);
+}
+
+static int parse_head(struct parser *p, struct calibration *cal)
+{
+	if (advance(p))
+		return -1;
+	if (!p->count)
+		return fail("%s is empty", p->name);
+	if (!at(p, MAGIC, 2))
+		return fail("%s is no calibration file: it does not start with '%s %s'",
+			    p->name, MAGIC, FORMAT_VERSION);
+	if (strcmp(p->words[1], FORMAT_VERSION))
+		return fail("%s has format version %s, and this program reads version %s",
+			    p->name, p->words[1], FORMAT_VERSION);
+
+	if (advance(p))
+		return -1;
+	if (!at(p, "part", 2) || !copy_string(cal->part, WORD_SIZE, p->words[1]))
+		return refuse(p, "expected 'part NAME'");
+
+	return advance(p) ?:
+	       parse_count(p, "line_length", &cal->line.length) ?:
+	       parse_count(p, "line_active_start", &cal->line.active_start) ?:
+	       parse_count(p, "line_active_length", &cal->line.active_length);
+}
+
+static int parse_setting(struct parser *p, struct settings *settings)
+{
+	struct setting *item = &settings->items[settings->count];
+	char *comma = strchr(p->words[2], ',');
+
+	if (settings->count == MAX_SETTINGS)
+		return refuse(p, "too many settings");
+	if (settings_find(settings, p->words[1]))
+		return refuse(p, "this setting was given before");
+
+	if (comma)
+		*comma = '.';
+	if (!copy_string(item->name, WORD_SIZE, p->words[1]) ||
+	    !copy_string(item->value, WORD_SIZE, p->words[2]))
+		return refuse(p, "the setting is too long");
+	settings->count++;
+
+	return advance(p);
+}
+
+static bool parse_code(const char *text, float *code)
+{
+	double value;
+
+	if (!parse_decimal(text, &value) || value < 0 || value > UINT16_MAX)
+		return false;
+	*code = value;
+
+	return true;
+}
+
+static int parse_pixel(struct parser *p, struct cal_pixel *pixel)
+{
+	pixel->dead = p->count == 2 && !strcmp(p->words[1], "dead");
+
+	if ((p->count != 3 && !pixel->dead) || !parse_pixels(p->words[0], &pixel->number))
+		return refuse(p, "expected 'PIXEL DARK WHITE', 'PIXEL dead', 'input ID' or 'end'");
+	if (pixel->dead)
+		return 0;
+
+	if (!parse_code(p->words[1], &pixel->dark) || !parse_code(p->words[2], &pixel->white))
+		return refuse(p, "dark and white must be numbers from 0 to 65535");
+	if (fabsf(pixel->white - pixel->dark) < CAL_MIN_SPAN)
+		return refuse(p, "white is too close to dark; write 'PIXEL dead' instead");
+
+	return 0;
+}
+
+static int parse_input(struct parser *p, struct calibration *cal)
+{
+	struct cal_input *input = &cal->inputs[cal->num_inputs];
+
+	if (!at(p, "input", 2))
+		return refuse(p, "expected 'set NAME VALUE' or 'input ID'");
+	if (cal->num_inputs == MAX_INPUTS)
+		return refuse(p, "too many inputs");
+	for (unsigned int i = 0; i < cal->num_inputs; i++)
+		if (!strcmp(cal->inputs[i].id, p->words[1]))
+			return refuse(p, "this input was given before");
+	if (!copy_string(input->id, WORD_SIZE, p->words[1]))
+		return refuse(p, "the input's ID is too long");
+
+	input->pixels = zalloc(cal->line.active_length, sizeof(*input->pixels));
+	cal->num_inputs++;
+
+	while (!advance(p)) {
+		struct cal_pixel pixel = { 0 };
+
+		if (at(p, "input", 2) || at(p, "end", 1))
+			return 0;
+		if (parse_pixel(p, &pixel))
+			break;
+		if (input->count == cal->line.active_length)
+			return refuse(p, "more pixels than line_active_length");
+		input->pixels[input->count++] = pixel;
+	}
+
+	return -1;
+}
+
+static int parse_all(struct parser *p, struct calibration *cal)
+{
+	if (parse_head(p, cal))
+		return -1;
+
+	while (at(p, "set", 3))
+		if (parse_setting(p, &cal->settings))
+			return -1;
+
+	do {
+		if (parse_input(p, cal))
+			return -1;
+	} while (!at(p, "end", 1));
+
+	if (advance(p))
+		return -1;
+
+	return p->count ? fail("%s:%u: text after 'end'", p->name, p->line) : 0;
+}
+
+/* This checks the form. Whether it fits a device is for shading_init() to say. */
+int calibration_parse(struct calibration *cal, FILE *file, const char *name)
+{
+	struct parser parser = { .file = file, .name = name };
+
+	memset(cal, 0, sizeof(*cal));
+	if (!parse_all(&parser, cal))
+		return 0;
+
+	calibration_free(cal);
+
+	return -1;
+}
+
+int calibration_load(struct calibration *cal, const char *name)
+{
+	FILE *file = fopen(name, "re");
+	int ret;
+
+	if (!file)
+		return fail("cannot read %s: %s", name, strerror(errno));
+
+	ret = calibration_parse(cal, file, name);
+	fclose(file);
+
+	return ret;
+}
+
+/* The caller checks @file for errors. */
+void calibration_print(const struct calibration *cal, FILE *file)
+{
+	fprintf(file, "%s %s\npart %s\n", MAGIC, FORMAT_VERSION, cal->part);
+	fprintf(file, "line_length %u\nline_active_start %u\nline_active_length %u\n\n",
+		cal->line.length, cal->line.active_start, cal->line.active_length);
+
+	for (unsigned int i = 0; i < cal->settings.count; i++)
+		fprintf(file, "set %s %s\n", cal->settings.items[i].name,
+			cal->settings.items[i].value);
+
+	for (unsigned int i = 0; i < cal->num_inputs; i++) {
+		const struct cal_input *input = &cal->inputs[i];
+
+		fprintf(file, "\ninput %s\n# pixel, dark, white\n", input->id);
+		for (unsigned int n = 0; n < input->count; n++) {
+			const struct cal_pixel *pixel = &input->pixels[n];
+
+			if (pixel->dead)
+				fprintf(file, "%u dead\n", pixel->number);
+			else
+				fprintf(file, "%u %.2f %.2f\n", pixel->number, pixel->dark,
+					pixel->white);
+		}
+	}
+
+	fputs("\nend\n", file);
+}
+
+void calibration_free(struct calibration *cal)
+{
+	while (cal->num_inputs)
+		free(cal->inputs[--cal->num_inputs].pixels);
+}

@@ -1,0 +1,42 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef AFE_LAYOUT_H
+#define AFE_LAYOUT_H
+
+#include "device.h"
+
+/*
+ * Which samples of the stream make a row of the picture. A row has @samples
+ * samples: @width pixels of @colors each.
+ */
+struct layout {
+	/* Indexes into the device's inputs, in the order of a scan */
+	unsigned int inputs[MAX_INPUTS];
+	unsigned int num_inputs;
+	/* A whole line, with its dummy pixels */
+	unsigned int line_scans;
+	/* The row's place in that line, in samples */
+	unsigned int start;
+	unsigned int samples;
+	unsigned int width;
+	unsigned int colors;
+	/* The row's place on the sensor */
+	unsigned int first_pixel;
+	unsigned int pixel_step;
+};
+
+int find_input(const struct device *dev, const char *name);
+int layout_init(struct layout *layout, const struct device *dev, const struct geometry *line,
+		const char *input, bool grey);
+
+/* The row's first sample from @layout->inputs[@n]. Each @num_inputs on is another. */
+static inline unsigned int layout_first_sample(const struct layout *layout, unsigned int n)
+{
+	return (n + layout->num_inputs - layout->start % layout->num_inputs) % layout->num_inputs;
+}
+
+static inline unsigned int layout_pixel(const struct layout *layout, unsigned int sample)
+{
+	return layout->first_pixel + sample / layout->colors * layout->pixel_step;
+}
+
+#endif

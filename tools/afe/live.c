@@ -1,0 +1,251 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The live view: a line's profile and statistics, as text. */
+
+#include <limits.h>
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+#include "live.h"
+
+#define FRAME_S		0.2
+/* The rest of a frame's lines are dropped, so that any rate can be watched. */
+#define LINES_PER_FRAME	16
+#define AXIS_CHARS	7
+#define MAX_COLUMNS	400
+#define MAX_PLOT_ROWS	60
+
+struct totals {
+	unsigned int min, max;
+	double count, sum, clipped;
+	/* Between a sample and the same one in the line before */
+	double changes, change_squares;
+	/* Between a sample and the next one in the line */
+	double steps, step_squares;
+};
+
+struct view {
+	struct job *job;
+	unsigned int top;
+	bool terminal;
+	struct totals totals[MAX_INPUTS];
+	unsigned int frame_lines;
+	unsigned long long lines;
+	unsigned int restarts;
+	/* The last line that was looked at, and its number from 1, or 0 */
+	uint16_t *last;
+	unsigned long long last_number;
+};
+
+static void add_row(struct view *view, const uint16_t *row)
+{
+	const struct layout *layout = &view->job->layout;
+	bool follows = view->last_number && view->last_number == view->lines - 1;
+	unsigned int step = layout->num_inputs;
+
+	for (unsigned int n = 0; n < step; n++) {
+		struct totals *t = &view->totals[n];
+
+		if (!view->frame_lines)
+			*t = (struct totals) { .min = UINT_MAX };
+
+		for (unsigned int i = layout_first_sample(layout, n); i < layout->samples;
+		     i += step) {
+			double change = row[i] - view->last[i];
+			double rise = i >= step ? row[i] - row[i - step] : 0;
+
+			t->min = row[i] < t->min ? row[i] : t->min;
+			t->max = row[i] > t->max ? row[i] : t->max;
+			t->count++;
+			t->sum += row[i];
+			t->clipped += !row[i] || row[i] == view->top;
+			t->changes += follows;
+			t->change_squares += follows ? change * change : 0;
+			t->steps += i >= step;
+			t->step_squares += rise * rise;
+		}
+	}
+
+	memcpy(view->last, row, layout->samples * sizeof(*row));
+	view->last_number = view->lines;
+	view->frame_lines++;
+}
+
+static const char *label_of(const struct view *view, unsigned int n)
+{
+	return view->job->dev.inputs[view->job->layout.inputs[n]].label;
+}
+
+/* On a terminal, wipe what the last frame left in the line. */
+static void end_line(const struct view *view)
+{
+	fputs(view->terminal ? "\033[K\n" : "\n", stdout);
+}
+
+static void draw_profile(const struct view *view, unsigned int columns, unsigned int rows)
+{
+	const struct layout *layout = &view->job->layout;
+	char plot[MAX_PLOT_ROWS][MAX_COLUMNS];
+
+	memset(plot, ' ', sizeof(plot));
+
+	for (unsigned int n = 0; n < layout->num_inputs; n++) {
+		char mark = *label_of(view, n) ?: '?';
+
+		for (unsigned int i = layout_first_sample(layout, n); i < layout->samples;
+		     i += layout->num_inputs) {
+			unsigned int x = i / layout->colors * columns / layout->width;
+			unsigned int y = (view->last[i] & view->top) * rows / (view->top + 1);
+
+			plot[y][x] = plot[y][x] == ' ' || plot[y][x] == mark ? mark : '*';
+		}
+	}
+
+	for (unsigned int y = rows; y--;) {
+		if (y == rows - 1 || !y)
+			printf("%5u +", y ? view->top : 0);
+		else
+			printf("%*s", AXIS_CHARS, "|");
+		printf("%.*s", columns, plot[y]);
+		end_line(view);
+	}
+
+	printf("%*s%-8u%*u", AXIS_CHARS, "pixel ", layout->first_pixel,
+	       columns > 8 ? columns - 8 : 0, layout_pixel(layout, layout->samples - 1));
+	end_line(view);
+}
+
+static void draw_table(const struct view *view)
+{
+	printf("%-10s %7s %9s %7s %8s %9s %8s", "input", "min", "mean", "max", "noise", "clipped",
+	       "detail");
+	end_line(view);
+
+	for (unsigned int n = 0; n < view->job->layout.num_inputs; n++) {
+		const struct totals *t = &view->totals[n];
+
+		if (!t->count)
+			continue;
+
+		printf("%-10.10s %7u %9.1f %7u ", label_of(view, n), t->min, t->sum / t->count,
+		       t->max);
+		/* A difference has the noise of two samples. */
+		if (t->changes)
+			printf("%8.1f", sqrt(t->change_squares / t->changes / 2));
+		else
+			printf("%8s", "-");
+		printf(" %7.2f %% %8.1f", 100 * t->clipped / t->count,
+		       sqrt(t->step_squares / fmax(t->steps, 1)));
+		end_line(view);
+	}
+}
+
+static int draw(struct view *view)
+{
+	const struct layout *layout = &view->job->layout;
+	struct winsize size = { 0 };
+	int columns, rows;
+
+	ioctl(STDOUT_FILENO, TIOCGWINSZ, &size);
+	columns = (size.ws_col ?: 80) - AXIS_CHARS - 1;
+	rows = (size.ws_row ?: 24) - 4 - (int)layout->num_inputs;
+
+	if (view->terminal)
+		fputs("\033[H", stdout);
+	printf("%s, line %llu", view->job->dev.part, view->lines);
+	if (view->restarts)
+		printf(", restarted %u times after an overflow", view->restarts);
+	end_line(view);
+
+	draw_profile(view, fmin(fmax(columns, 1), fmin(MAX_COLUMNS, layout->width)),
+		     fmin(fmax(rows, 2), MAX_PLOT_ROWS));
+	draw_table(view);
+	fputs(view->terminal ? "\033[J" : "\n", stdout);
+	view->frame_lines = 0;
+
+	return fflush(stdout) ? fail("cannot write to standard output") : 0;
+}
+
+static bool wants_more(const struct view *view)
+{
+	unsigned int lines = view->job->args->common.lines;
+
+	return !interrupted() && (!lines || view->lines < lines);
+}
+
+/* Return when the stream or the view ends. */
+static int watch(struct view *view)
+{
+	struct stream *stream = &view->job->stream;
+	double next_frame_s = now_s() + FRAME_S;
+	const uint16_t *row;
+
+	while (wants_more(view) && stream->state == STREAM_RUNNING) {
+		stream_fill(stream);
+		while (wants_more(view) && (row = job_row(view->job))) {
+			view->lines++;
+			if (view->frame_lines < LINES_PER_FRAME)
+				add_row(view, row);
+		}
+
+		if (view->frame_lines && now_s() >= next_frame_s) {
+			if (draw(view))
+				return -1;
+			next_frame_s = now_s() + FRAME_S;
+		}
+	}
+
+	return view->frame_lines ? draw(view) : 0;
+}
+
+static enum status watch_streams(struct view *view)
+{
+	struct stream *stream = &view->job->stream;
+
+	for (;; view->restarts++) {
+		int ret;
+
+		if (job_start(view->job))
+			return STATUS_FAILED;
+		view->last_number = 0;
+		ret = watch(view);
+		stream_stop(stream);
+
+		if (ret)
+			return STATUS_FAILED;
+		if (!wants_more(view))
+			return STATUS_OK;
+
+		/* A slow terminal is no reason to end the view. */
+		if (!stream->overflowed)
+			break;
+	}
+
+	stream_report_end(stream);
+
+	return stream->state == STREAM_LOST ? STATUS_LOST : STATUS_FAILED;
+}
+
+enum status live_view(struct job *job)
+{
+	struct view view = {
+		.job = job,
+		.top = (1U << job->bits) - 1,
+		.terminal = isatty(STDOUT_FILENO),
+		.last = zalloc(job->layout.samples, sizeof(*view.last)),
+	};
+	enum status status;
+
+	/* One write a frame does not flicker. */
+	setvbuf(stdout, NULL, _IOFBF, MAX_COLUMNS * MAX_PLOT_ROWS);
+	if (view.terminal)
+		fputs("\033[2J", stdout);
+
+	status = watch_streams(&view);
+	free(view.last);
+
+	return status;
+}

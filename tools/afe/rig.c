@@ -1,0 +1,196 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Switch the lamp and bring the white strip into view, or have the user do it. */
+
+#include <errno.h>
+#include <glob.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "rig.h"
+#include "util.h"
+
+#define LEDS	"/sys/class/leds/"
+
+static int run_command(const char *command, const char *argument)
+{
+	char *line;
+	int status;
+
+	/* Standard output may be the calibration file. */
+	if (asprintf(&line, "exec >&2; %s %s", command, argument) < 0)
+		return fail("out of memory");
+
+	status = system(line);
+	free(line);
+
+	if (status > 0 && WIFEXITED(status))
+		return fail("'%s %s' failed with status %d", command, argument,
+			    WEXITSTATUS(status));
+
+	return status ? fail("'%s %s' did not finish", command, argument) : 0;
+}
+
+static int ask(const char *request)
+{
+	int c;
+
+	fprintf(stderr, "%s, then press Enter. ", request);
+	do {
+		c = interrupted() ? EOF : getchar();
+	} while (c != '\n' && c != EOF);
+
+	if (c != EOF)
+		return 0;
+
+	fputc('\n', stderr);
+
+	return fail("interrupted");
+}
+
+static int read_led(const char *led, const char *attr, char *value, size_t size)
+{
+	char path[512];
+	FILE *file;
+	bool good;
+
+	snprintf(path, sizeof(path), LEDS "%s/%s", led, attr);
+	file = fopen(path, "re");
+	good = file && fgets(value, size, file);
+	if (!good)
+		warn("lamp: cannot read %s", path);
+	if (file)
+		fclose(file);
+
+	return good ? 0 : -1;
+}
+
+static int write_led(const struct rig *rig, const char *value)
+{
+	FILE *file = fopen(rig->brightness_path, "we");
+
+	if (file)
+		fputs(value, file);
+	if (!file || fclose(file))
+		return fail("lamp: cannot write %s: %s", rig->brightness_path, strerror(errno));
+
+	return 0;
+}
+
+static int use_led(struct rig *rig, const char *led)
+{
+	if (read_led(led, "brightness", rig->found_brightness, sizeof(rig->found_brightness)) ||
+	    read_led(led, "max_brightness", rig->full_brightness, sizeof(rig->full_brightness)))
+		return -1;
+
+	if (asprintf(&rig->brightness_path, LEDS "%s/brightness", led) >= 0)
+		return 0;
+
+	rig->brightness_path = NULL;
+
+	return fail("out of memory");
+}
+
+/* It is no failure if there is none. */
+static int find_led(struct rig *rig)
+{
+	glob_t found;
+	int ret;
+
+	if (glob(LEDS "*lamp", 0, NULL, &found))
+		return 0;
+
+	if (found.gl_pathc == 1)
+		ret = use_led(rig, basename(found.gl_pathv[0]));
+	else
+		ret = fail("there are several lamps; choose one, such as --lamp %s or --lamp %s",
+			   basename(found.gl_pathv[0]), basename(found.gl_pathv[1]));
+	globfree(&found);
+
+	return ret;
+}
+
+/* This machine's lamp and hook are not those of a @remote device. */
+int rig_open(struct rig *rig, bool remote)
+{
+	if (!rig->reference_command && !remote && !access(REFERENCE_HOOK, F_OK))
+		rig->reference_command = REFERENCE_HOOK;
+
+	if (rig->lamp_command)
+		return 0;
+	if (rig->led)
+		return use_led(rig, rig->led);
+	if (!remote && find_led(rig))
+		return -1;
+
+	if (!rig->brightness_path && !isatty(STDIN_FILENO))
+		return fail("found no lamp: give --lamp or --lamp-command, or use a terminal");
+
+	return 0;
+}
+
+int rig_show_strip(struct rig *rig)
+{
+	if (rig->reference_command) {
+		/* Even one that fails may have moved the head. */
+		rig->at_strip = true;
+		return run_command(rig->reference_command, "strip");
+	}
+
+	if (isatty(STDIN_FILENO))
+		return ask("Put the white strip in front of the sensor");
+
+	if (!rig->quiet)
+		warnx("there is no --reference-command, so the white strip must be in view");
+
+	return 0;
+}
+
+/* A lamp that was found dimmed is calibrated as it will be used. */
+static const char *brightness(const struct rig *rig, bool on)
+{
+	if (!on)
+		return "0\n";
+
+	return strcmp(rig->found_brightness, "0\n") ? rig->found_brightness : rig->full_brightness;
+}
+
+int rig_light(struct rig *rig, bool on)
+{
+	int ret;
+
+	if (rig->lamp == (on ? LAMP_ON : LAMP_OFF))
+		return 0;
+	rig->lamp = on ? LAMP_ON : LAMP_OFF;
+
+	if (rig->lamp_command)
+		ret = run_command(rig->lamp_command, on ? "on" : "off");
+	else if (rig->brightness_path)
+		ret = write_led(rig, brightness(rig, on));
+	else
+		return ask(on ? "Switch the light on" : "Switch the light off");
+
+	if (!ret)
+		sleep_s(rig->settle_s);
+
+	return ret;
+}
+
+/* Leave an LED as it was found, another lamp on, and the head ready to scan. */
+int rig_close(struct rig *rig)
+{
+	int ret = 0;
+
+	if (rig->brightness_path && rig->lamp != LAMP_AS_FOUND &&
+	    strcmp(brightness(rig, rig->lamp == LAMP_ON), rig->found_brightness))
+		ret = write_led(rig, rig->found_brightness);
+	if (rig->lamp_command && rig->lamp == LAMP_OFF)
+		ret = run_command(rig->lamp_command, "on");
+	if (rig->at_strip && run_command(rig->reference_command, "scan"))
+		ret = -1;
+	free(rig->brightness_path);
+
+	return ret;
+}

@@ -1,0 +1,30 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef AFE_RIG_H
+#define AFE_RIG_H
+
+#include <stdbool.h>
+
+#define REFERENCE_HOOK	"/etc/afe-calibrate/reference"
+
+/* The lamp and the white strip. The caller fills in the first part. */
+struct rig {
+	const char *led;
+	const char *lamp_command;
+	const char *reference_command;
+	double settle_s;
+	bool quiet;
+
+	/* Of the LED's attribute, or NULL */
+	char *brightness_path;
+	char found_brightness[16];
+	char full_brightness[16];
+	enum { LAMP_AS_FOUND, LAMP_OFF, LAMP_ON } lamp;
+	bool at_strip;
+};
+
+int rig_open(struct rig *rig, bool remote);
+int rig_show_strip(struct rig *rig);
+int rig_light(struct rig *rig, bool on);
+int rig_close(struct rig *rig);
+
+#endif

@@ -1,0 +1,59 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Undo the distance between the red, green and blue rows of a CCD. */
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "rows.h"
+#include "util.h"
+
+#define ONE	65536U
+
+/* Green sees a place @distance lines after red, and blue as many after green. */
+void rows_init(struct rows *rows, unsigned int width, double distance)
+{
+	uint32_t step = lround(fabs(distance) * ONE);
+
+	*rows = (struct rows) {
+		.width = width,
+		.delay = (2 * step + ONE - 1) / ONE,
+		.lag = { distance < 0 ? 2 * step : 0, step, distance < 0 ? 0 : 2 * step },
+	};
+	rows->ring = zalloc((size_t)(rows->delay + 1) * width, 3 * sizeof(*rows->ring));
+	rows->out = zalloc(width, 3 * sizeof(*rows->out));
+}
+
+static uint16_t *kept_line(struct rows *rows, unsigned long long number)
+{
+	return rows->ring + (size_t)(number % (rows->delay + 1)) * rows->width * 3;
+}
+
+/* Take a colour row. Return an aligned one, or NULL for the first @delay. */
+const uint16_t *rows_align(struct rows *rows, const uint16_t *row)
+{
+	unsigned int samples = 3 * rows->width;
+
+	memcpy(kept_line(rows, rows->count), row, samples * sizeof(*row));
+	if (rows->count++ < rows->delay)
+		return NULL;
+
+	for (unsigned int color = 0; color < 3; color++) {
+		unsigned long long number = rows->count - 1 - rows->delay + rows->lag[color] / ONE;
+		const uint16_t *early = kept_line(rows, number);
+		const uint16_t *late = kept_line(rows, number + 1);
+		uint32_t weight = rows->lag[color] % ONE;
+
+		for (unsigned int i = color; i < samples; i += 3)
+			rows->out[i] = (early[i] * (ONE - weight) + late[i] * weight + ONE / 2) /
+				       ONE;
+	}
+
+	return rows->out;
+}
+
+void rows_free(struct rows *rows)
+{
+	free(rows->ring);
+	free(rows->out);
+}

@@ -1,0 +1,22 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef AFE_ROWS_H
+#define AFE_ROWS_H
+
+#include <stdint.h>
+
+struct rows {
+	unsigned int width;
+	/* Lines that go in before the first one comes out */
+	unsigned int delay;
+	/* How far after the oldest kept line each colour lies, in 1/65536 lines */
+	uint32_t lag[3];
+	unsigned long long count;
+	uint16_t *ring;
+	uint16_t *out;
+};
+
+void rows_init(struct rows *rows, unsigned int width, double distance);
+const uint16_t *rows_align(struct rows *rows, const uint16_t *row);
+void rows_free(struct rows *rows);
+
+#endif

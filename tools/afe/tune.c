@@ -1,0 +1,373 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Find each input's gain and offset in five captures, and its shading in two.
+ *
+ * The signal path is linear, so there is no search: three captures at the
+ * lowest gain give a model of it, and two near the final gain correct the
+ * model for the errors of a real chip.
+ */
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "calfile.h"
+#include "tune.h"
+#include "util.h"
+
+#define PROBE_LINES	16
+/* A bound, for a first move that cannot clip. The true step is measured. */
+#define MAX_STEP_MV	3.0
+#define MIN_STEPS	4
+
+/* Levels */
+#define PEDESTAL	0.02
+#define SAFE_BLACK	0.10
+#define NO_LIGHT	0.01
+/* How far black may be from its pedestal, below and above */
+#define BLACK_BELOW	0.012
+#define BLACK_ABOVE	0.03
+/* How far the offset may move black to make up for the size of a gain step */
+#define BLACK_SLACK	0.007
+/* Shares of the target for white */
+#define TOLERANCE	0.02
+#define TRIM_ABOVE	0.01
+/* The pedestal is at least this many times the rms noise. */
+#define NOISE_ROOM	8
+
+/* One step of the work, for one input */
+struct channel_step {
+	/* Before the capture: choose the settings. */
+	int (*prepare)(struct tuner *t, struct channel *ch);
+	bool light;
+	bool shading;
+	/* After it */
+	int (*learn)(struct tuner *t, struct channel *ch);
+};
+
+static double clamp(double value, double min, double max)
+{
+	return fmin(fmax(value, min), max);
+}
+
+static double black_level(const struct tuner *t, const struct channel *ch)
+{
+	return t->zero + ch->gain * (ch->base + ch->step * ch->offset);
+}
+
+static double white_level(const struct tuner *t, const struct channel *ch)
+{
+	return black_level(t, ch) + ch->gain * ch->swing;
+}
+
+static void learn_black(const struct tuner *t, struct channel *ch, double level)
+{
+	ch->base = (level - t->zero) / ch->gain - ch->step * ch->offset;
+}
+
+static int use_gain(struct tuner *t, struct channel *ch, double gain)
+{
+	ch->gain = clamp(gain, t->gains.min, t->gains.max);
+
+	return set_gain(t->plan.dev, ch->input, &ch->gain);
+}
+
+static int use_offset(struct tuner *t, struct channel *ch, double code)
+{
+	ch->offset = lround(clamp(code, t->offsets.min, t->offsets.max));
+
+	return set_offset(t->plan.dev, ch->input, ch->offset);
+}
+
+/* Bring black as near to @level as the offset DAC can. */
+static int move_black(struct tuner *t, struct channel *ch, double level)
+{
+	return use_offset(t, ch, ((level - t->zero) / ch->gain - ch->base) / ch->step);
+}
+
+static int out_of_reach(const struct channel *ch, bool too_high)
+{
+	return fail("%s: offset out of reach: black stays too %s; check %s", ch->label,
+		    too_high ? "high" : "low",
+		    too_high ? "for stray light, and the mode and clamp level" :
+			       "the mode and clamp level");
+}
+
+/* Whatever the settings were, these keep black in range if any can. */
+static int raise_black(struct tuner *t, struct channel *ch)
+{
+	return use_gain(t, ch, t->gains.min) ?:
+	       use_offset(t, ch, t->up > 0 ? t->offsets.max : t->offsets.min);
+}
+
+/* Keep this capture, in the place of the white one, and move black down a safe way. */
+static int learn_room(struct tuner *t, struct channel *ch)
+{
+	struct profile *dark = &ch->dark, *white = &ch->white;
+	struct attr_name scale = input_attr(t->plan.dev, ch->input, "scale");
+	double mv_per_code, max_step, steps;
+
+	if (get_number(t->plan.dev, scale.text, &mv_per_code))
+		return -1;
+
+	max_step = MAX_STEP_MV / fabs(mv_per_code) / ((1U << t->plan.dev->bits) - 1);
+	steps = floor(profile_quantile(dark, NULL, MAX_DEAD) / max_step);
+	if (steps < MIN_STEPS)
+		return out_of_reach(ch, false);
+	if (profile_quantile(dark, NULL, 0.5) > t->target)
+		return out_of_reach(ch, true);
+
+	for (unsigned int x = 0; x < dark->count; x++)
+		white->columns[x] = dark->columns[x];
+
+	return use_offset(t, ch, ch->offset - t->up * steps);
+}
+
+static int learn_step(struct tuner *t, struct channel *ch)
+{
+	struct profile *dark = &ch->dark, *before = &ch->white;
+	double moved = ch->offset - (t->up > 0 ? t->offsets.max : t->offsets.min);
+	double level = profile_quantile(dark, NULL, MAX_DEAD);
+
+	ch->step = profile_quantile(dark, before, 0.5) / moved / ch->gain;
+	if (ch->step * t->up <= 0)
+		return fail("%s: the samples do not follow the offset DAC; check the wiring",
+			    ch->label);
+
+	learn_black(t, ch, level);
+	if (move_black(t, ch, PEDESTAL))
+		return -1;
+
+	/* What this capture would have shown with the new offset */
+	for (unsigned int x = 0; x < dark->count; x++)
+		dark->columns[x].level += black_level(t, ch) - level;
+
+	return 0;
+}
+
+static int check_dead(const struct channel *ch, const struct profile *profile)
+{
+	if (ch->num_dead < profile->count && ch->num_dead <= ceil(MAX_DEAD * profile->count))
+		return 0;
+
+	return fail("%s: %u of %u pixels are dead or unlit; is the white strip in view?",
+		    ch->label, ch->num_dead, profile->count);
+}
+
+static int learn_swing(struct tuner *t, struct channel *ch)
+{
+	struct profile *dark = &ch->dark, *white = &ch->white;
+	double response = profile_quantile(white, dark, 1 - MAX_DEAD);
+	struct summary black, lit;
+	double reach;
+
+	if (response < -NO_LIGHT)
+		return fail("%s: light lowers the signal; is the board's video polarity right?",
+			    ch->label);
+	if (response < NO_LIGHT)
+		return fail("%s: no light: switching the lamp makes no difference", ch->label);
+
+	ch->num_dead = profile_find_dead(dark, white, ch->dead);
+	if (check_dead(ch, white))
+		return -1;
+
+	black = profile_summary(dark, ch->dead);
+	lit = profile_summary(white, ch->dead);
+	learn_black(t, ch, black.darkest);
+	ch->swing = (lit.brightest - black.darkest) / ch->gain;
+	ch->pedestal = PEDESTAL;
+
+	if (PEDESTAL + t->gains.min * ch->swing > t->target * (1 + TOLERANCE))
+		return fail("%s: saturated at the lowest gain; use less light or less exposure",
+			    ch->label);
+	/* A swing that small clips only on top of a black that would not come down. */
+	if (lit.brightest >= 1)
+		return out_of_reach(ch, true);
+
+	reach = PEDESTAL + t->gains.max * ch->swing;
+	if (reach < t->target * (1 - TOLERANCE))
+		return fail("%s: too little light: white reaches %.0f %% at most; see --white",
+			    ch->label, floor(100 * reach));
+
+	return 0;
+}
+
+static int aim_gain(struct tuner *t, struct channel *ch)
+{
+	return use_gain(t, ch, (t->target - ch->pedestal) / ch->swing);
+}
+
+/* The gain multiplies the model's error too, so leave black plenty of room. */
+static int aim_safely(struct tuner *t, struct channel *ch)
+{
+	return aim_gain(t, ch) ?: move_black(t, ch, SAFE_BLACK);
+}
+
+static int learn_dark(struct tuner *t, struct channel *ch)
+{
+	struct summary black = profile_summary(&ch->dark, ch->dead);
+
+	learn_black(t, ch, black.darkest);
+	ch->pedestal = fmax(PEDESTAL, NOISE_ROOM * black.noise + BLACK_SLACK);
+
+	if (ch->pedestal > SAFE_BLACK)
+		return fail("%s: too noisy: %.1f %% rms in the dark; check wiring and timing",
+			    ch->label, 100 * black.noise);
+
+	return 0;
+}
+
+static int check_black(const struct channel *ch, double level)
+{
+	if (level < ch->pedestal - BLACK_BELOW || level > ch->pedestal + BLACK_ABOVE)
+		return out_of_reach(ch, level > ch->pedestal);
+
+	return 0;
+}
+
+static int aim(struct tuner *t, struct channel *ch)
+{
+	double missing;
+
+	if (aim_gain(t, ch))
+		return -1;
+
+	missing = t->target - ch->pedestal - ch->gain * ch->swing;
+
+	return move_black(t, ch, ch->pedestal + clamp(missing / 2, -BLACK_SLACK, BLACK_SLACK)) ?:
+	       check_black(ch, black_level(t, ch));
+}
+
+static int check_and_trim(struct tuner *t, struct channel *ch)
+{
+	struct summary lit = profile_summary(&ch->white, ch->dead);
+
+	ch->swing = (lit.brightest - black_level(t, ch)) / ch->gain;
+	if (ch->swing < NO_LIGHT)
+		return fail("%s: no light: the lamp did not come on again", ch->label);
+
+	return fabs(white_level(t, ch) / t->target - 1) > TRIM_ABOVE ? aim(t, ch) : 0;
+}
+
+static int check_result(struct tuner *t, struct channel *ch)
+{
+	struct profile *dark = &ch->dark, *white = &ch->white;
+	double least = (CAL_MIN_SPAN + 1.0) / ((1U << t->plan.dev->bits) - 1);
+	struct summary black, lit;
+
+	ch->num_dead = profile_find_dead(dark, white, ch->dead);
+	for (unsigned int x = 0; x < dark->count; x++) {
+		if (!ch->dead[x] && white->columns[x].level - dark->columns[x].level < least) {
+			ch->dead[x] = true;
+			ch->num_dead++;
+		}
+	}
+
+	black = profile_summary(dark, ch->dead);
+	lit = profile_summary(white, ch->dead);
+	if (check_dead(ch, white) || check_black(ch, black.darkest))
+		return -1;
+
+	if (fabs(lit.brightest / t->target - 1) > TOLERANCE)
+		return fail("%s: white ended at %.1f %%, not %g %%; does the lamp need --settle?",
+			    ch->label, 100 * lit.brightest, 100 * t->target);
+	if (black.clipped || lit.clipped)
+		return fail("%s: %u pixels clip in %s; the signal is too noisy", ch->label,
+			    black.clipped ?: lit.clipped, black.clipped ? "black" : "white");
+
+	return 0;
+}
+
+/* White is last, so that the lamp is on and settled for the scan that follows. */
+static const struct channel_step steps[] = {
+	{ .prepare = raise_black, .learn = learn_room },
+	{ .learn = learn_step },
+	{ .light = true, .learn = learn_swing },
+	{ .prepare = aim_safely, .learn = learn_dark },
+	{ .prepare = aim, .light = true, .learn = check_and_trim },
+	{ .shading = true },
+	{ .shading = true, .light = true, .learn = check_result },
+};
+
+static int take_step(struct tuner *t, const struct channel_step *step)
+{
+	unsigned int lines = step->shading || t->lines < PROBE_LINES ? t->lines : PROBE_LINES;
+	unsigned int count = t->plan.layout->num_inputs;
+	struct profile profiles[MAX_INPUTS];
+
+	for (unsigned int n = 0; n < count; n++) {
+		struct channel *ch = &t->channels[n];
+
+		profiles[n] = step->light ? ch->white : ch->dark;
+		if (step->prepare && step->prepare(t, ch))
+			return -1;
+	}
+
+	if (rig_light(t->rig, step->light) || profile_capture(profiles, &t->plan, lines))
+		return -1;
+
+	for (unsigned int n = 0; step->learn && n < count; n++)
+		if (step->learn(t, &t->channels[n]))
+			return -1;
+
+	return 0;
+}
+
+static int learn_device(struct tuner *t)
+{
+	struct device *dev = t->plan.dev;
+	double scale, offset, invert;
+
+	if (get_range(dev, "in_voltage_hardwaregain_available", &t->gains) ||
+	    get_range(dev, "in_voltage_calibbias_available", &t->offsets) ||
+	    get_number(dev, input_attr(dev, 0, "scale").text, &scale) ||
+	    get_number(dev, "in_voltage_offset", &offset) ||
+	    get_number(dev, "output_invert", &invert))
+		return -1;
+
+	t->plan.falling = scale < 0;
+	t->zero = -offset / ((1U << dev->bits) - 1);
+	if (t->plan.falling)
+		t->zero = 1 - t->zero;
+
+	/* The offset DAC adds to the voltage, and so to the code before it is inverted. */
+	t->up = t->plan.falling == (invert != 0) ? 1 : -1;
+
+	return 0;
+}
+
+/* Leave the device with the new settings, or after a failure with any. */
+int tune(struct tuner *t)
+{
+	const struct layout *layout = t->plan.layout;
+
+	for (unsigned int n = 0; n < layout->num_inputs; n++) {
+		struct channel *ch = &t->channels[n];
+
+		profile_init(&ch->dark, layout, n);
+		profile_init(&ch->white, layout, n);
+		ch->input = layout->inputs[n];
+		ch->label = t->plan.dev->inputs[ch->input].label;
+		ch->dead = zalloc(ch->dark.count, sizeof(*ch->dead));
+		if (!ch->dark.count)
+			return fail("%s has no active pixel; choose the other with --input",
+				    ch->label);
+	}
+
+	if (learn_device(t))
+		return -1;
+
+	for (size_t i = 0; i < ARRAY_SIZE(steps); i++)
+		if (take_step(t, &steps[i]))
+			return -1;
+
+	return 0;
+}
+
+void tuner_free(struct tuner *t)
+{
+	for (unsigned int n = 0; n < MAX_INPUTS; n++) {
+		free(t->channels[n].dead);
+		free(t->channels[n].dark.columns);
+		free(t->channels[n].white.columns);
+	}
+}

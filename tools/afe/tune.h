@@ -1,0 +1,53 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef AFE_TUNE_H
+#define AFE_TUNE_H
+
+#include "profile.h"
+#include "rig.h"
+#include "settings.h"
+
+/*
+ * What is known of one input. With the offset DAC at code c and a gain of g,
+ *
+ *	the darkest pixel is at		zero + g * (base + step * c),
+ *	the brightest white		g * swing above that.
+ */
+struct channel {
+	unsigned int input;
+	const char *label;
+	double gain;
+	int offset;
+
+	double base;
+	double step;
+	double swing;
+	double pedestal;
+
+	/* The latest of their kind, and in the end the shading */
+	struct profile dark;
+	struct profile white;
+	bool *dead;
+	unsigned int num_dead;
+};
+
+/* The caller fills in the first part, all but @plan.falling. */
+struct tuner {
+	struct capture_plan plan;
+	struct rig *rig;
+	/* For the shading */
+	unsigned int lines;
+	double target;
+
+	struct range gains;
+	struct range offsets;
+	/* The level of no signal */
+	double zero;
+	/* 1 if a higher offset code raises the level, else -1 */
+	int up;
+	struct channel channels[MAX_INPUTS];
+};
+
+int tune(struct tuner *tuner);
+void tuner_free(struct tuner *tuner);
+
+#endif
