@@ -15,6 +15,7 @@ endef
 
 KDIR	?= /lib/modules/$(shell uname -r)/build
 PREFIX	?= /usr/local
+UDEVDIR	?= $(PREFIX)/lib/udev
 
 ifeq ($(origin CC),default)
 CC	:= $(CROSS_COMPILE)gcc
@@ -25,6 +26,8 @@ PYTHON	:= /usr/bin/python3
 SUITES	:= $(sort $(patsubst tools/tests/test_%.py,%,$(wildcard tools/tests/test_*.py)))
 BENCHES	:= $(sort $(wildcard tools/bench/bench_*.py))
 
+# Absolute, as the sub-makes run elsewhere
+DEST	= $(if $(filter-out /%,$(firstword $(DESTDIR))),$(CURDIR)/)$(DESTDIR)
 KBUILD	= -C $(KDIR) M=$(CURDIR)
 AFE	= -C tools/afe O=../../build/tools/$(shell $(CC) -dumpmachine) CC='$(CC)' \
 	  PREFIX='$(PREFIX)'
@@ -55,7 +58,7 @@ driver:
 
 # Distributions ship headers without System.map, and Kbuild then skips depmod.
 install-driver: driver
-	$(MAKE) $(KBUILD) INSTALL_MOD_PATH='$(abspath $(DESTDIR))' modules_install
+	$(MAKE) $(KBUILD) INSTALL_MOD_PATH='$(DEST)' modules_install
 	$(if $(DESTDIR),,depmod -a $(shell cut -d'"' -f2 $(KDIR)/include/generated/utsrelease.h))
 
 tools:
@@ -63,7 +66,13 @@ tools:
 	$(MAKE) $(AFE) all
 
 install-tools: tools
-	$(MAKE) $(AFE) DESTDIR='$(abspath $(DESTDIR))' install
+	$(MAKE) $(AFE) DESTDIR='$(DEST)' install
+	install -D -m 644 -t '$(DEST)$(UDEVDIR)/rules.d' tools/install/60-wm8199.rules
+
+deb:
+	@tools/vm/install-packages deb
+	$(if $(HAVE_LIBIIO),,$(error $(NO_LIBIIO)))
+	tools/install/build-deb
 
 demo:
 	@tools/vm/install-packages demo

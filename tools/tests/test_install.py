@@ -1,0 +1,163 @@
+# SPDX-License-Identifier: GPL-2.0
+"""The top Makefile, and the script that installs what the tests need."""
+
+import os
+import re
+import subprocess
+from pathlib import Path
+
+import pytest
+
+import checkout
+from afevm import kernels, root
+from afevm.host import CROSS, JOBS, TOP, Error, call
+
+ARM = "arm-linux-gnueabihf-"
+# Whatever the machine has, the compiler finds no usable libiio with this.
+NO_LIBIIO = "LDFLAGS=-lnot-there"
+TOOLS = ["bin/afe-calibrate", "bin/afe-capture",
+         "lib/udev/rules.d/60-wm8199.rules",
+         "share/man/man1/afe-calibrate.1", "share/man/man1/afe-capture.1"]
+
+
+def installed(folder: Path) -> list[str]:
+    return sorted(str(path.relative_to(folder)) for path in folder.rglob("*")
+                  if path.is_file())
+
+
+def machine_of(elf: Path) -> str:
+    return re.findall(r"Machine: +(.*)", call("readelf", "-h", elf))[0]
+
+
+def refusal(*arguments: str | Path) -> str:
+    with pytest.raises(Error) as error:
+        call("make", "-s", *arguments)
+    return str(error.value)
+
+
+def test_32_bit_arm_without_libiio() -> None:
+    """A warning fails the build, and so does a 64-bit division."""
+    kdir = kernels.headers("6.12", "armhf", "armmp")
+    with checkout.kept_copy("arm") as copy:
+        module = copy / "drivers/iio/adc/wm8199/wm8199.ko"
+        module.unlink(missing_ok=True)
+        text = call("make", "-s", JOBS, "-C", copy, f"KDIR={kdir}", "ARCH=arm",
+                    f"CROSS_COMPILE={ARM}", "W=1", "KCFLAGS=-Werror",
+                    NO_LIBIIO)
+        assert machine_of(module) == "ARM"
+    assert "warning" not in text.lower()
+    assert f"NOT the tools: {ARM}gcc finds no libiio" in text
+
+
+def test_cross_install(tmp_path: Path) -> None:
+    kdir = kernels.headers("6.1", "arm64")
+    with checkout.kept_copy("install") as copy:
+        call("make", JOBS, "-C", copy, "install", f"KDIR={kdir}", "ARCH=arm64",
+             f"CROSS_COMPILE={CROSS}", *root.compiler_flags(),
+             "PREFIX=/opt/afe", f"DESTDIR={tmp_path}")
+
+    module, *rest = installed(tmp_path)
+    release = kdir.name.removeprefix("linux-headers-")
+    assert Path(module).match(f"lib/modules/{release}/*/*/*/*/*/wm8199.ko")
+    assert rest == [f"opt/afe/{name}" for name in TOOLS]
+    assert machine_of(tmp_path / module) == "AArch64"
+    assert machine_of(tmp_path / rest[0]) == "AArch64"
+
+
+def test_tools_alone_then_clean(tmp_path: Path) -> None:
+    copy = checkout.copy(tmp_path / "with space")
+    before = installed(copy)
+    call("make", JOBS, "-C", copy, "install-tools", "KDIR=/nonexistent",
+         "CFLAGS=-O0", "DESTDIR=../the stage")
+
+    prefix = tmp_path / "the stage/usr/local"
+    assert installed(prefix) == TOOLS
+    version = call("dpkg-parsechangelog", "-SVersion", cwd=TOP).strip()
+    for tool in TOOLS[:2]:
+        assert version in call(prefix / tool, "--version").split()
+
+    (copy / "drivers/iio/adc/wm8199/core.o").touch()
+    call("make", "-C", copy, "clean", "KDIR=/nonexistent")
+    assert installed(copy) == before
+
+
+def test_refusals(tmp_path: Path) -> None:
+    kdir = kernels.headers("6.12", "arm64")
+    copy = checkout.copy(tmp_path / "plain")
+    assert "no kernel headers in /none" in refusal("-C", copy, "KDIR=/none")
+    assert "finds no libiio" in refusal("-C", copy, "tools", NO_LIBIIO)
+    assert "SUITE must be one of" in refusal("-C", copy, "test", "SUITE=x")
+    assert "needs a kernel with CONFIG_IIO_BUFFER" in refusal(
+        "-C", copy, f"KDIR={kdir}", "CONFIG_IIO_BUFFER=")
+    spaced = copy.rename(tmp_path / "with space")
+    assert "path with a space" in refusal("-C", spaced, f"KDIR={kdir}")
+
+
+def test_checkout_inside_a_kernel_tree(tmp_path: Path) -> None:
+    """The top Kconfig finds the others, wherever the checkout is."""
+    checkout.copy(tmp_path / "vendor/scanner")
+    needs = {word for path in checkout.files("Kconfig") for line in
+             re.findall(r"(?:depends on|select) (.*)", (TOP / path).read_text())
+             for word in re.findall(r"\w+", line)} - {"WM8199"} | {"IIO"}
+    (tmp_path / "Kconfig").write_text(
+        "".join(f"config {name}\n\tdef_bool y\n" for name in needs)
+        + 'source "vendor/scanner/Kconfig"\n')
+    conf = kernels.headers("6.12", "arm64") / "scripts/kconfig/conf"
+    call(conf, "--allyesconfig", "Kconfig", cwd=tmp_path)
+    config = (tmp_path / ".config").read_text()
+    for name in ("WM8199", "AFE_SIM", "WM8199_KUNIT_TEST"):
+        assert f"CONFIG_{name}=y\n" in config
+
+
+def install_packages(folder: Path, *arguments: str, lacking: str, user: int,
+                     sudo: bool = True, apt_status: int = 0) -> tuple[int, str]:
+    """Run the script among stand-ins that only say how they were called."""
+    names = re.findall(r"(?m)^[a-z0-9]\S*",
+                       (TOP / "tools/vm/packages.txt").read_text())
+    states = "".join(
+        f"{'config-files' if name in lacking.split() else 'installed'} {name}\n"
+        for name in names if name != "make")
+    programs = {
+        "dpkg-query": f"echo '{states}installed make-guile other, make (= 4)'",
+        "id": f"echo {user}",
+        "apt-get": f'echo "$DEBIAN_FRONTEND apt-get $*"; exit {apt_status}',
+        **{name: f'exec /usr/bin/{name} "$@"'
+           for name in ("awk", "dirname", "env")},
+        **({"sudo": 'printf "sudo "; exec "$@"'} if sudo else {}),
+    }
+    for name, text in programs.items():
+        (folder / name).write_text(f"#!/bin/sh\n{text}\n")
+        (folder / name).chmod(0o755)
+    done = subprocess.run(
+        [str(TOP / "tools/vm/install-packages"), *arguments], text=True,
+        env=os.environ | {"PATH": str(folder)}, capture_output=True)
+    assert done.stdout == ""
+    return done.returncode, done.stderr
+
+
+def test_packages_present(tmp_path: Path) -> None:
+    assert install_packages(tmp_path, lacking="", user=1000) == (0, "")
+    assert install_packages(tmp_path, "demo", lacking="sparse",
+                            user=1000) == (0, "")
+
+
+@pytest.mark.parametrize("arguments, user, wanted", [
+    ([], 0, "netpbm sparse"), (["demo"], 1000, "netpbm")])
+def test_packages_missing(arguments: list[str], user: int, wanted: str,
+                          tmp_path: Path) -> None:
+    status, text = install_packages(tmp_path, *arguments, user=user,
+                                    lacking="netpbm sparse")
+    said, update, install = text.splitlines()
+    assert status == 0
+    assert said == f"Installing{' through sudo' if user else ''}: {wanted}"
+    assert update.endswith(" update")
+    assert install.startswith(f"{'sudo ' if user else ''}noninteractive apt")
+    assert install.endswith(f" --no-install-recommends --no-remove {wanted}")
+
+
+def test_packages_cannot_be_installed(tmp_path: Path) -> None:
+    status, text = install_packages(tmp_path, lacking="bc", user=1, sudo=False)
+    assert status == 1 and re.fullmatch(r".*no sudo.* install .* bc\n", text)
+    status, text = install_packages(tmp_path, lacking="bc", user=0,
+                                    apt_status=100)
+    assert status == 1 and text.endswith("could not install: bc\n")
