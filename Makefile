@@ -23,6 +23,7 @@ endif
 
 # Debian's packages are installed for this one, whatever comes first on PATH.
 PYTHON	:= /usr/bin/python3
+PYTEST	:= PYTHONDONTWRITEBYTECODE=1 $(PYTHON) -m pytest -p no:cacheprovider
 SUITES	:= $(sort $(patsubst tools/tests/test_%.py,%,$(wildcard tools/tests/test_*.py)))
 BENCHES	:= $(sort $(wildcard tools/bench/bench_*.py))
 
@@ -83,15 +84,15 @@ packages:
 
 test: packages
 	$(if $(filter-out $(SUITES),$(SUITE)),$(error SUITE must be one of: $(SUITES)))
-	$(PYTHON) -m pytest $(or $(SUITE:%=tools/tests/test_%.py),tools/tests)
+	$(PYTEST) $(or $(SUITE:%=tools/tests/test_%.py),tools/tests)
 
 lint: packages
-	$(PYTHON) -m pytest tools/tests/test_lint.py
+	$(PYTEST) tools/tests/test_lint.py
 
 bench: packages $(BENCHES)
 
 $(BENCHES):
-	$(PYTHON) $@
+	$(PYTHON) -B $@
 
 # Without Kbuild, so that it needs no kernel headers.
 clean:

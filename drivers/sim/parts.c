@@ -17,26 +17,26 @@
 	[0x2b] = { SIM_ALL_CHANNELS }
 
 #define SIM_THREE_SET_REGS						\
-	SIM_SHARED_REGS,						\
 	[0x07] = { SIM_RO, 0x41 },					\
 	[0x08] = { SIM_RW, 0x00, 0xe0 },				\
 	[0x22] = { SIM_RW, 0x80 },					\
 	[0x28] = { SIM_RW },						\
 	[0x29] = { SIM_RW },						\
-	[0x2a] = { SIM_RW }
+	[0x2a] = { SIM_RW },						\
+	SIM_SHARED_REGS
 
 #define SIM_THREE_INPUT_REGS						\
-	SIM_THREE_SET_REGS,						\
 	[0x02] = { SIM_RW, 0x20, 0x10 },				\
 	[0x03] = { SIM_RW, 0x1f },					\
 	[0x05] = { SIM_COMMAND },					\
 	[0x06] = { SIM_RW },						\
-	[0x09] = { SIM_RW, 0x00, 0xf0 }
+	[0x09] = { SIM_RW, 0x00, 0xf0 },				\
+	SIM_THREE_SET_REGS
 
 #define SIM_WM8199_REGS							\
-	SIM_THREE_INPUT_REGS,						\
 	[0x01] = { SIM_RW, 0x03, 0x80 },				\
-	[0x0c] = SIM_RESERVED(0)
+	[0x0c] = SIM_RESERVED(0),					\
+	SIM_THREE_INPUT_REGS
 
 static const struct sim_part sim_parts[] = {
 	{

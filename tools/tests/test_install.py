@@ -26,7 +26,7 @@ def installed(folder: Path) -> list[str]:
 
 
 def machine_of(elf: Path) -> str:
-    return re.findall(r"Machine: +(.*)", call("readelf", "-h", elf))[0]
+    return call("readelf", "-h", elf).split("Machine:")[1].split()[0]
 
 
 def refusal(*arguments: str | Path) -> str:

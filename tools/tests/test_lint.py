@@ -17,9 +17,9 @@ from afevm.host import CROSS, JOBS, TOP, call
 PYTHON = "/usr/bin/python3"
 
 
-def complaints(*argv: str | Path) -> str:
+def complaints(*argv: str | Path, cwd: Path = TOP) -> str:
     """Run a linter that is silent when it is content."""
-    done = subprocess.run(argv, cwd=TOP, stdout=subprocess.PIPE, text=True,
+    done = subprocess.run(argv, cwd=cwd, stdout=subprocess.PIPE, text=True,
                           stderr=subprocess.STDOUT, stdin=subprocess.DEVNULL,
                           env=os.environ | {"LC_ALL": "C.UTF-8"})
     status = f"exit status {done.returncode}\n" if done.returncode else ""
@@ -61,13 +61,15 @@ def test_checkpatch() -> None:
 
     def lint(path: Path) -> str:
         note = passed / cache.digest(checker, str(path),
-                                     (TOP / path).read_bytes())
-        text = "" if note.exists() else complaints(*command, path)
+                                     (copy / path).read_bytes())
+        text = "" if note.exists() else complaints(*command, path, cwd=copy)
         if not text:
             note.touch()
         return text
 
-    expect_each_clean(checkout.files("*.[ch]"), lint)
+    # In a copy, as it leaves a file of its own where it runs
+    with checkout.kept_copy("checkpatch") as copy:
+        expect_each_clean(checkout.files("*.[ch]"), lint)
 
 
 def test_licence_lines() -> None:

@@ -26,7 +26,7 @@ def _apt(program: str, *args: str, cwd: Path | None = None,
             f"Dir::Cache={state}", "Dir::Cache::pkgcache=pkgcache.bin",
             "Acquire::Languages=none", "Acquire::Retries=3",
             "Debug::NoLocking=1", "APT::Sandbox::User=root",
-            f"APT::Architectures={native},arm64,amd64",
+            f"APT::Architectures={native},arm64,amd64,armhf",
         ]
         options = [word for s in settings for word in ("-o", s)]
         stamp = state / "updated"

@@ -26,10 +26,10 @@ class Kernel:
     modules: list[Path]  # in loading order
 
 
-def headers(series: str, arch: str) -> Path:
+def headers(series: str, arch: str, flavour: str = "") -> Path:
     """Return a KDIR for a stock kernel that builds with the host's tools."""
     def make(path: Path) -> None:
-        meta = f"linux-headers{_SERIES[series]}-{arch}:{arch}"
+        meta = f"linux-headers{_SERIES[series]}-{flavour or arch}:{arch}"
         name = debian.dependency(meta, "linux-headers-6")
         common = debian.dependency(f"{name}:{arch}", "linux-headers-6")
         kbuild = debian.dependency(f"{name}:{arch}", "linux-kbuild-")

@@ -172,10 +172,12 @@ static int wm8199_parse_lanes(struct device *dev, struct wm8199_board *board)
 
 	board->low_nibble_first = device_property_read_bool(dev, "wlf,low-nibble-first");
 	if (board->low_nibble_first && board->layout != WM8199_LAYOUT_PACKED)
-		return wm8199_refuse(dev, "wlf,low-nibble-first needs wlf,capture-layout \"packed\"");
+		return wm8199_refuse(dev,
+				     "wlf,low-nibble-first needs wlf,capture-layout \"packed\"");
 
 	if (flag_lanes && !(beats && sixes))
-		return wm8199_refuse(dev, "wlf,flag-lanes needs bus-width 6 and wlf,capture-layout \"beats\"");
+		return wm8199_refuse(dev,
+				     "wlf,flag-lanes needs bus-width 6 and wlf,capture-layout \"beats\"");
 
 	board->flags = bus->flags && board->layout != WM8199_LAYOUT_SAMPLES &&
 		       (!sixes || flag_lanes);
@@ -251,7 +253,8 @@ static int wm8199_parse_line(struct device *dev, struct wm8199_board *board)
 		return ret;
 
 	if (board->line_length % board->interleave)
-		return wm8199_refuse(dev, "wlf,line-length must be even for an odd and an even input");
+		return wm8199_refuse(dev,
+				     "wlf,line-length must be even for an odd and an even input");
 
 	active->length = board->line_length;
 	ret = wm8199_read_pixels(dev, "wlf,active-pixels", board->line_length, active) ?:
