@@ -48,23 +48,49 @@ static int wm8199_test_clock_get(void *data, u64 *val)
 	return 0;
 }
 
-static int wm8199_test_clock_set(void *data, u64 val)
+/* The clocks need MCLK and EN, so the chip stays awake while it shows them. */
+static int wm8199_switch_test_clock(struct wm8199_state *st, bool on)
 {
-	struct wm8199_state *st = data;
 	struct wm8199_settings set;
-
-	if (val > 1)
-		return -EINVAL;
+	int ret;
 
 	guard(mutex)(&st->lock);
 
 	if (st->streaming)
 		return -EBUSY;
+	if (st->set.test_clock == on)
+		return 0;
 
 	set = st->set;
-	set.test_clock = val;
+	set.test_clock = on;
+	ret = wm8199_apply(st, &set);
+	if (ret)
+		return ret;
 
-	return wm8199_apply(st, &set);
+	if (on)
+		pm_runtime_get_noresume(&st->spi->dev);
+	else
+		pm_runtime_put_noidle(&st->spi->dev);
+
+	return 0;
+}
+
+static int wm8199_test_clock_set(void *data, u64 val)
+{
+	struct wm8199_state *st = data;
+	int ret;
+
+	if (val > 1)
+		return -EINVAL;
+
+	ret = pm_runtime_resume_and_get(&st->spi->dev);
+	if (ret)
+		return ret;
+
+	ret = wm8199_switch_test_clock(st, val);
+	wm8199_idle(st);
+
+	return ret;
 }
 DEFINE_DEBUGFS_ATTRIBUTE(wm8199_test_clock_fops, wm8199_test_clock_get,
 			 wm8199_test_clock_set, "%llu\n");

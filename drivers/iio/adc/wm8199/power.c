@@ -270,6 +270,8 @@ static void wm8199_power_down(void *data)
 {
 	struct wm8199_state *st = data;
 
+	if (st->set.test_clock)
+		pm_runtime_put_noidle(&st->spi->dev);
 	if (st->set.awake)
 		wm8199_runtime_suspend(&st->spi->dev);
 	pm_runtime_set_suspended(&st->spi->dev);
