@@ -3,6 +3,7 @@
 
 #include <linux/bitops.h>
 #include <linux/device.h>
+#include <linux/limits.h>
 #include <linux/log2.h>
 #include <linux/property.h>
 #include <linux/string.h>
@@ -208,13 +209,16 @@ static int wm8199_parse_capture(struct device *dev, struct wm8199_board *board)
 		return ret;
 
 	earliest = -min(wm8199_latency_beats(board), WM8199_MAX_TRIM);
-	device_property_read_u32(dev, "wlf,latency-trim", &trim);
+	if (device_property_present(dev, "wlf,latency-trim") &&
+	    device_property_read_u32(dev, "wlf,latency-trim", &trim))
+		trim = S32_MAX;
 	board->latency_trim = trim;
 	if (board->latency_trim < earliest || board->latency_trim > WM8199_MAX_TRIM)
 		return wm8199_refuse(dev, "wlf,latency-trim must be %d to %d",
 				     earliest, WM8199_MAX_TRIM);
 
-	if (!device_property_read_u32(dev, "wlf,packet-bytes", &packet) &&
+	device_property_read_u32(dev, "wlf,packet-bytes", &packet);
+	if (device_property_present(dev, "wlf,packet-bytes") &&
 	    (!is_power_of_2(packet) || packet < WM8199_MIN_BLOCK || packet > WM8199_MAX_BLOCK))
 		return wm8199_refuse(dev, "wlf,packet-bytes must be a power of two from %u to %u",
 				     WM8199_MIN_BLOCK, WM8199_MAX_BLOCK);
