@@ -137,6 +137,24 @@ static void black_pixel_clamp_is_single_ended_on_wm8216(struct kunit *test)
 	expect_rule(test, &board, &set, is_wm8216(&board) ? NULL : "cannot clamp");
 }
 
+/* RLCINT counts only with LINEBYLINE and ACYCNRLC. */
+static void the_clamp_bit_needs_auto_cycling(struct kunit *test)
+{
+	struct wm8199_board board = { .info = &wm8199_chip_info, .ratio = 6, .auto_cycle = true };
+	struct wm8199_settings set = {
+		.mclk_hz = HZ_PER_MHZ,
+		.clamp_mode = WM8199_CLAMP_RESET_LEVEL,
+		.channels = 7,
+	};
+
+	board.supply = board.info->supplies;
+	expect_rule(test, &board, &set, "clamp_mode");
+	set.line_by_line = true;
+	expect_rule(test, &board, &set, NULL);
+	set.channels = 1;
+	expect_rule(test, &board, &set, "clamp_mode");
+}
+
 static void a_channel_must_be_among_the_stored_slots(struct kunit *test)
 {
 	struct wm8199_board board = { .info = &wm8199_chip_info, .ratio = 8, .stored_slots = 2 };
@@ -193,6 +211,7 @@ static struct kunit_case modes_cases[] = {
 	KUNIT_CASE_PARAM(several_inputs_need_a_slow_pixel, wm8199_variant_gen_params),
 	KUNIT_CASE_PARAM(line_by_line_color_needs_a_signal, wm8199_variant_gen_params),
 	KUNIT_CASE_PARAM(black_pixel_clamp_is_single_ended_on_wm8216, wm8199_variant_gen_params),
+	KUNIT_CASE(the_clamp_bit_needs_auto_cycling),
 	KUNIT_CASE(a_channel_must_be_among_the_stored_slots),
 	KUNIT_CASE(mclk_has_a_limit),
 	{ }

@@ -152,6 +152,10 @@ const char *wm8199_broken_stream_rule(const struct wm8199_board *board,
 	if (wm8199_cycles_lines(set) && !board->auto_cycle && !board->line_signal)
 		return "line-by-line color needs wlf,auto-cycle";
 
+	/* Without ACYCNRLC the chip ignores RLCINT. */
+	if (board->auto_cycle && set->clamp_mode != WM8199_CLAMP_OFF && !wm8199_cycles_lines(set))
+		return "clamp_mode works only in line-by-line color with several channels";
+
 	if (!wm8199_one_at_a_time(set)) {
 		if (wm8199_too_fast_for_color(board))
 			return "too few MCLK periods per pixel to convert several inputs";
