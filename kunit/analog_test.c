@@ -54,10 +54,8 @@ static const struct view {
 } views[] = {
 	{ "gain", datasheet_gain, wm8199_gain_nano, wm8199_gain_to_code },
 	{ "scale", datasheet_scale, wm8199_scale_nano, wm8199_scale_to_code },
+	{ }
 };
-
-#define for_each_view(view) \
-	for (const struct view *view = views; view < views + ARRAY_SIZE(views); view++)
 
 static void expect_code(struct kunit *test, const struct view *view, s64 nano, int code)
 {
@@ -71,7 +69,7 @@ static void every_code_follows_the_gain_law(struct kunit *test)
 {
 	struct fixture *f = test->priv;
 
-	for_each_view(view)
+	for (const struct view *view = views; view->name; view++)
 		for (unsigned int code = 0; code <= f->variant->top_gain_code; code++)
 			WM8199_EXPECT_NEAR(test, view->from_code(&f->board, &f->set, code),
 					   view->expected(f, code), 6);
@@ -97,7 +95,7 @@ static void a_value_takes_the_nearest_code(struct kunit *test)
 {
 	struct fixture *f = test->priv;
 
-	for_each_view(view) {
+	for (const struct view *view = views; view->name; view++) {
 		for (unsigned int code = 0; code < f->variant->top_gain_code; code++) {
 			s64 from = view->expected(f, code);
 			s64 step = view->expected(f, code + 1) - from;
@@ -114,7 +112,7 @@ static void six_decimals_select_the_same_code(struct kunit *test)
 
 	/* Without inversion the scale is negative. */
 	for (f->set.invert = 0; f->set.invert < 2; f->set.invert++) {
-		for_each_view(view) {
+		for (const struct view *view = views; view->name; view++) {
 			for (unsigned int code = 0; code <= f->variant->top_gain_code; code++) {
 				s64 nano = view->from_code(&f->board, &f->set, code);
 				s64 cut = div_s64(nano, 1000) * 1000;
@@ -131,7 +129,7 @@ static void one_percent_past_an_end_is_the_limit(struct kunit *test)
 	struct fixture *f = test->priv;
 	unsigned int top = f->variant->top_gain_code;
 
-	for_each_view(view) {
+	for (const struct view *view = views; view->name; view++) {
 		unsigned int least = view->expected(f, 0) < view->expected(f, top) ? 0 : top;
 		s64 low = view->expected(f, least), high = view->expected(f, top - least);
 
@@ -268,4 +266,5 @@ static struct kunit_suite analog_suite = {
 	.init = analog_init,
 	.test_cases = analog_cases,
 };
+
 kunit_test_suite(analog_suite);

@@ -212,4 +212,5 @@ static struct kunit_suite controls_suite = {
 	.name = "wm8199-controls",
 	.test_cases = controls_cases,
 };
+
 kunit_test_suite(controls_suite);

@@ -221,4 +221,5 @@ static struct kunit_suite modes_suite = {
 	.name = "wm8199-modes",
 	.test_cases = modes_cases,
 };
+
 kunit_test_suite(modes_suite);

@@ -184,4 +184,5 @@ static struct kunit_suite probe_suite = {
 	.name = "wm8199-probe",
 	.test_cases = probe_cases,
 };
+
 kunit_test_suite(probe_suite);

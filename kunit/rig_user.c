@@ -115,7 +115,8 @@ void rig_expect_registers(struct rig *rig, const char *registers)
 	int len;
 
 	for (; *registers; registers += len) {
-		KUNIT_ASSERT_EQ(rig->test, sscanf(registers, " %x=%x%n", &reg, &val, &len), 2);
+		if (sscanf(registers, " %x=%x%n", &reg, &val, &len) != 2)
+			KUNIT_FAIL_AND_ABORT(rig->test, "cannot parse \"%s\"", registers);
 		KUNIT_EXPECT_EQ_MSG(rig->test, rig->chip.regs[reg], val, "register %02x", reg);
 	}
 }

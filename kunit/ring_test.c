@@ -234,4 +234,5 @@ static struct kunit_suite ring_suite = {
 	.name = "wm8199-ring",
 	.test_cases = ring_cases,
 };
+
 kunit_test_suite(ring_suite);

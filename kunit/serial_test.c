@@ -291,4 +291,5 @@ static struct kunit_suite serial_suite = {
 	.name = "wm8199-serial",
 	.test_cases = serial_cases,
 };
+
 kunit_test_suite(serial_suite);

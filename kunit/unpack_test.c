@@ -23,7 +23,7 @@
 #define LONG_SCANS	4200
 #define MAX_BYTES	SZ_256K
 
-enum layout { SAMPLES, BEATS, HIGH_FIRST, LOW_FIRST };
+enum storage { SAMPLES, BEATS, HIGH_FIRST, LOW_FIRST };
 
 static const struct bus {
 	const char *name;
@@ -46,7 +46,7 @@ KUNIT_ARRAY_PARAM_DESC(bus, buses, name);
 
 /* A point of the matrix */
 struct mode {
-	enum layout layout;
+	enum storage layout;
 	unsigned int ratio;
 	unsigned int delay;
 	unsigned long channels;
@@ -79,10 +79,14 @@ struct bench {
 	u8 *piece;
 };
 
-#define CHECK(b, condition) ({							\
-	if (!(condition))							\
-		KUNIT_FAIL_AND_ABORT((b)->test, "not %s: %s", #condition, (b)->name);	\
-})
+/* Unlike an assertion, this names the mode, and costs little while it holds. */
+static void check(struct bench *b, bool holds, const char *condition)
+{
+	if (!holds)
+		KUNIT_FAIL_AND_ABORT(b->test, "%s is false with %s", condition, b->name);
+}
+
+#define CHECK(b, condition) check(b, condition, #condition)
 
 /* Both ends included */
 static int draw(struct bench *b, int low, int high)
@@ -308,7 +312,7 @@ static void send_rows(struct bench *b, unsigned int rows)
 								   b->port.nibble << 4 | 0x0a;
 }
 
-/* Unpack in pieces of up to @most bytes, check each scan, and return their number. */
+/* Unpack in pieces of @least to @most bytes, check each scan, and return their number. */
 static size_t receive(struct bench *b, size_t least, size_t most)
 {
 	const size_t scan_bytes = b->channels * sizeof(u16);
@@ -363,7 +367,7 @@ static void check_mode(struct bench *b, const struct mode *mode)
 		      !memcmp(b->stored, b->expected, b->bytes));
 }
 
-static unsigned int check_ratio(struct bench *b, enum layout layout, unsigned int ratio)
+static unsigned int check_ratio(struct bench *b, enum storage layout, unsigned int ratio)
 {
 	struct mode mode = { .layout = layout, .ratio = ratio };
 	unsigned int count = 0;
@@ -390,7 +394,7 @@ static void every_mode_unpacks_bit_exact(struct kunit *test)
 	struct bench *b = new_bench(test, test->param_value);
 	unsigned int count = 0;
 
-	for (enum layout layout = SAMPLES; layout <= LOW_FIRST; layout++) {
+	for (enum storage layout = SAMPLES; layout <= LOW_FIRST; layout++) {
 		/* Past 10:1 the idle slots only get more. */
 		for (unsigned int ratio = 1; ratio <= 10; ratio++)
 			count += check_ratio(b, layout, ratio);
@@ -449,4 +453,5 @@ static struct kunit_suite unpack_suite = {
 	.name = "wm8199-unpack",
 	.test_cases = unpack_cases,
 };
+
 kunit_test_suite(unpack_suite);
