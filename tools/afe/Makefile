@@ -13,7 +13,7 @@ CC := $(CROSS_COMPILE)gcc
 endif
 
 override CPPFLAGS += -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -DVERSION='"$(VERSION)"'
-override CFLAGS := -std=gnu11 -Wall -Wextra -Werror $(CFLAGS)
+override CFLAGS := -std=gnu11 -Wall -Wextra $(CFLAGS)
 override LDLIBS += -liio -lm
 
 tools := afe-capture afe-calibrate

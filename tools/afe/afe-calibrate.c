@@ -92,7 +92,7 @@ static void parse_args(struct calibrate_args *args, int argc, char **argv)
 			rig->settle_s = decimal_arg("--settle", optarg, 0, 3600);
 			break;
 		case OPT_WHITE:
-			args->white_percent = decimal_arg("--white", optarg, 20, 95);
+			args->white_percent = decimal_arg("--white", optarg, 30, 95);
 			break;
 		}
 	}

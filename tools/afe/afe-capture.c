@@ -173,6 +173,7 @@ static enum status report(const struct job *job, const struct pnm *pnm)
 
 static enum status record(struct job *job, struct pnm *pnm)
 {
+	const char *changed = NULL;
 	int ret;
 
 	begin_image(pnm, job);
@@ -181,6 +182,11 @@ static enum status record(struct job *job, struct pnm *pnm)
 
 	ret = copy_rows(job, pnm);
 	stream_stop(&job->stream);
+
+	if (job->stream.state != STREAM_LOST)
+		changed = settings_changed(&job->settings, &job->dev);
+	if (changed)
+		warnx("another program changed %s during the scan", changed);
 
 	return ret ? STATUS_FAILED : report(job, pnm);
 }

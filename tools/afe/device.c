@@ -368,9 +368,11 @@ static int create_buffer(struct device *dev, unsigned int input_mask, size_t sca
 		return 0;
 	if (errno == EBUSY)
 		return in_use(dev);
+	if (errno == EINVAL && (input_mask & (input_mask - 1)))
+		return fail("%s refuses several inputs in this mode (dmesg says why); try --input",
+			    dev->part);
 	if (errno == EINVAL)
-		return fail("%s cannot stream %s in this mode; the kernel's log names the rule",
-			    dev->part, input_mask & (input_mask - 1) ? "several inputs" : "at all");
+		return fail("%s refuses to stream in this mode (dmesg says why)", dev->part);
 
 	return fail("cannot start a stream on %s: %s", dev->id, strerror(errno));
 }

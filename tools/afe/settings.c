@@ -191,6 +191,20 @@ int settings_read(struct settings *settings, struct device *dev, const struct la
 	return 0;
 }
 
+/* Return the name of one that now reads otherwise, or NULL. */
+const char *settings_changed(const struct settings *settings, struct device *dev)
+{
+	for (unsigned int i = 0; i < settings->count; i++) {
+		const struct setting *item = &settings->items[i];
+		char now[WORD_SIZE];
+
+		if (!device_get(dev, item->name, now) && strcmp(now, item->value))
+			return item->name;
+	}
+
+	return NULL;
+}
+
 /* Write those that differ. Return the first that failed, or NULL. */
 static const struct setting *write_once(const struct settings *settings, struct device *dev,
 					int *error)

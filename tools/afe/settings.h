@@ -36,6 +36,7 @@ int set_mode(struct device *dev, const char *mode);
 
 const char *settings_find(const struct settings *settings, const char *name);
 int settings_read(struct settings *settings, struct device *dev, const struct layout *layout);
+const char *settings_changed(const struct settings *settings, struct device *dev);
 int settings_write(const struct settings *settings, struct device *dev);
 
 #endif

@@ -23,9 +23,8 @@
 #define PEDESTAL	0.02
 #define SAFE_BLACK	0.10
 #define NO_LIGHT	0.01
-/* How far black may be from its pedestal, below and above */
-#define BLACK_BELOW	0.012
-#define BLACK_ABOVE	0.03
+/* How far black may end from its pedestal */
+#define BLACK_TOLERANCE	0.015
 /* How far the offset may move black to make up for the size of a gain step */
 #define BLACK_SLACK	0.007
 /* Shares of the target for white */
@@ -167,9 +166,6 @@ static int learn_swing(struct tuner *t, struct channel *ch)
 		return fail("%s: no light: switching the lamp makes no difference", ch->label);
 
 	ch->num_dead = profile_find_dead(dark, white, ch->dead);
-	if (check_dead(ch, white))
-		return -1;
-
 	black = profile_summary(dark, ch->dead);
 	lit = profile_summary(white, ch->dead);
 	learn_black(t, ch, black.darkest);
@@ -186,9 +182,10 @@ static int learn_swing(struct tuner *t, struct channel *ch)
 	reach = PEDESTAL + t->gains.max * ch->swing;
 	if (reach < t->target * (1 - TOLERANCE))
 		return fail("%s: too little light: white reaches %.0f %% at most; see --white",
-			    ch->label, floor(100 * reach));
+			    ch->label, fmax(floor(100 * reach), 0));
 
-	return 0;
+	/* Last, since in poor light sound pixels look dead too */
+	return check_dead(ch, white);
 }
 
 static int aim_gain(struct tuner *t, struct channel *ch)
@@ -216,25 +213,24 @@ static int learn_dark(struct tuner *t, struct channel *ch)
 	return 0;
 }
 
-static int check_black(const struct channel *ch, double level)
+static int check_black(const struct channel *ch, double error, double tolerance)
 {
-	if (level < ch->pedestal - BLACK_BELOW || level > ch->pedestal + BLACK_ABOVE)
-		return out_of_reach(ch, level > ch->pedestal);
-
-	return 0;
+	return fabs(error) > tolerance ? out_of_reach(ch, error > 0) : 0;
 }
 
 static int aim(struct tuner *t, struct channel *ch)
 {
-	double missing;
+	double missing, black;
 
 	if (aim_gain(t, ch))
 		return -1;
 
 	missing = t->target - ch->pedestal - ch->gain * ch->swing;
+	black = ch->pedestal + clamp(missing / 2, -BLACK_SLACK, BLACK_SLACK);
 
-	return move_black(t, ch, ch->pedestal + clamp(missing / 2, -BLACK_SLACK, BLACK_SLACK)) ?:
-	       check_black(ch, black_level(t, ch));
+	/* Only at an end of its range can the DAC miss by a whole step. */
+	return move_black(t, ch, black) ?:
+	       check_black(ch, black_level(t, ch) - black, fabs(ch->gain * ch->step));
 }
 
 static int check_and_trim(struct tuner *t, struct channel *ch)
@@ -264,7 +260,7 @@ static int check_result(struct tuner *t, struct channel *ch)
 
 	black = profile_summary(dark, ch->dead);
 	lit = profile_summary(white, ch->dead);
-	if (check_dead(ch, white) || check_black(ch, black.darkest))
+	if (check_dead(ch, white) || check_black(ch, black.darkest - ch->pedestal, BLACK_TOLERANCE))
 		return -1;
 
 	if (fabs(lit.brightest / t->target - 1) > TOLERANCE)
@@ -288,9 +284,24 @@ static const struct channel_step steps[] = {
 	{ .shading = true, .light = true, .learn = check_result },
 };
 
-static int take_step(struct tuner *t, const struct channel_step *step)
+/* The device is idle between captures, and no lock reaches through iiod. */
+static int capture(struct tuner *t, const struct channel_step *step, struct profile *profiles)
 {
 	unsigned int lines = step->shading || t->lines < PROBE_LINES ? t->lines : PROBE_LINES;
+	struct settings ours;
+	const char *changed;
+
+	if (settings_read(&ours, t->plan.dev, t->plan.layout) || rig_light(t->rig, step->light) ||
+	    profile_capture(profiles, &t->plan, lines))
+		return -1;
+
+	changed = settings_changed(&ours, t->plan.dev);
+
+	return changed ? fail("another program changed %s meanwhile", changed) : 0;
+}
+
+static int take_step(struct tuner *t, const struct channel_step *step)
+{
 	unsigned int count = t->plan.layout->num_inputs;
 	struct profile profiles[MAX_INPUTS];
 
@@ -302,7 +313,7 @@ static int take_step(struct tuner *t, const struct channel_step *step)
 			return -1;
 	}
 
-	if (rig_light(t->rig, step->light) || profile_capture(profiles, &t->plan, lines))
+	if (capture(t, step, profiles))
 		return -1;
 
 	for (unsigned int n = 0; step->learn && n < count; n++)
