@@ -132,6 +132,7 @@ struct sim_board {
 	struct sim_chip chip;
 	struct sim_conditions conditions;
 	unsigned long levels;
+	unsigned int power_ups;
 	unsigned long clock_hz;
 	bool clock_on;
 	struct sim_fault next_fault;

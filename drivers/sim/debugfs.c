@@ -63,7 +63,8 @@ static void sim_show_stats(struct seq_file *out, struct sim_board *board)
 	seq_printf(out, "streams %llu\nbytes %llu\nlost_bytes %llu\nmax_lag_us %llu\n",
 		   board->stats.streams, board->stats.bytes, board->stats.lost_bytes,
 		   board->stats.max_lag_us);
-	seq_printf(out, "reads %u\nwrites %u\n", chip->reads, chip->writes);
+	seq_printf(out, "reads %u\nwrites %u\npower_ups %u\n", chip->reads, chip->writes,
+		   board->power_ups);
 	seq_printf(out, "supplied %d\nmclk_hz %u\noutputs_on %d\n", chip->pins[SIM_PIN_POWER],
 		   chip->wiring.mclk_hz, sim_chip_drives_bus(chip));
 }

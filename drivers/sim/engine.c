@@ -96,8 +96,9 @@ static void sim_engine_inject(struct sim_board *board, struct sim_transfer *tran
 {
 	switch (kind) {
 	case SIM_FAULT_DMA_ERROR:
-		/* What the transfer held is not to be trusted. */
-		memset(transfer->memory, 0xee, transfer->done);
+		/* Like many engines, this one gives no residue with an error. */
+		memset(transfer->memory + transfer->done, 0xee, transfer->size - transfer->done);
+		transfer->done = transfer->size;
 		sim_engine_finish(board, transfer, DMA_TRANS_WRITE_FAILED);
 		break;
 	case SIM_FAULT_SHORT_BLOCK:

@@ -24,6 +24,8 @@ void sim_pins_drive(struct sim_board *board, enum sim_gpio gpio, bool level)
 
 	guard(spinlock_irqsave)(&board->lock);
 
+	if (gpio == SIM_GPIO_AVDD && level && !test_bit(gpio, &board->levels))
+		board->power_ups++;
 	__assign_bit(gpio, &board->levels, level);
 
 	if (BIT(gpio) & SIM_SUPPLY_GPIOS)

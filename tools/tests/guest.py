@@ -7,7 +7,8 @@
         picture = (vm.dir / "a.ppm").read_bytes()
 
 A board's scripts have $D (its IIO device in sysfs), $ID (that device's id),
-$DEV (its node in /dev), $SPI (its SPI device) and $SIM (its debugfs folder).
+$DEV (its node in /dev), $SPI (its SPI device), $SIM (its debugfs folder), and
+the functions of board.sh. The guest has the programs of programs/.
 """
 
 import shlex
@@ -17,20 +18,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from afevm import boards, machine
+from afevm import boards, build, machine
 
 _LOOP = """while read -r _; do
     (. ./.script) </dev/null >.out 2>.err
     echo $?
 done"""
 
-_FIND = """SIM=/sys/kernel/debug/afe-sim{0}
-for SPI in /sys/devices/platform/spi{0}/spi_master/spi*/spi*.0; do :; done
-find_device() {{
-    for D in $SPI/iio:device*; do ID=${{D##*/}}; DEV=/dev/$ID; done
-}}
-find_device
-"""
+_BOARD_SH = Path(__file__).with_name("board.sh")
 
 
 @dataclass(frozen=True)
@@ -76,8 +71,8 @@ class Board:
     index: int
 
     def run(self, script: str, check: bool = True) -> Result:
-        find = _FIND.format(boards.suffix(self.index))
-        return self.guest.run(find + script, check)
+        return self.guest.run(f"BOARD={boards.suffix(self.index)}\n"
+                              f". /etc/board.sh\n{script}", check)
 
     def get(self, attribute: str) -> str:
         return self.run(f"cat $D/{attribute}").text
@@ -89,6 +84,15 @@ class Board:
     def sim(self, **files: object) -> None:
         self.run("\n".join(f"echo {value} >$SIM/{name}"
                            for name, value in files.items()))
+
+    def refusal(self, attribute: str, value: object) -> str:
+        """Return the error that a write gets, or nothing if it works."""
+        return self.run(f"echo {shlex.quote(str(value))} >$D/{attribute}",
+                        check=False).err.strip().rpartition(": ")[2]
+
+    def log(self) -> str:
+        """Return the driver's messages about this board."""
+        return self.run('dmesg | grep "wm8199 ${SPI##*/}: "', check=False).text
 
     def violations(self) -> str:
         return self.run("cat $SIM/violations").text
@@ -121,10 +125,13 @@ def boot(*fitted: str, kernel: str = "6.12", scene: Path | None = None,
                 paths[-1].write_text(board)
             else:
                 paths.append(boards.find(board))
+        ours = {f"/usr/bin/{program.name}": program
+                for program in build.programs("tools/tests/programs")}
         options = machine.Options(
             command=_LOOP, cwd=folder, boards=paths, kernel=kernel,
             scene=scene, ideal=ideal, timeout_s=timeout_s,
-            iiod_port=iiod_port, checkout=checkout, files=files or {})
+            iiod_port=iiod_port, checkout=checkout,
+            files={"/etc/board.sh": _BOARD_SH, **ours, **(files or {})})
         with machine.start(options) as vm:
             guest = Guest(vm, folder, len(fitted))
             guest.run("for sim in /sys/kernel/debug/afe-sim*; do\n"

@@ -1,0 +1,70 @@
+# SPDX-License-Identifier: GPL-2.0
+"""The datasheets' equations, in exact arithmetic."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from fractions import Fraction as F
+
+import numpy as np
+import numpy.typing as npt
+
+Array = npt.NDArray[np.int64]
+
+PGAFS = {"bipolar": 0, "negative": 2, "positive": 3}
+
+
+@dataclass(frozen=True)
+class Part:
+    name: str
+    bits: int
+    channels: int
+    gain_codes: int
+    gain: Callable[[int], F]
+    full_scale_uv: int
+    offset_range_uv: int = 260_000
+    avdd_uv: int = 5_000_000
+    # The attributes that choose this variant of the part
+    settings: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def top(self) -> int:
+        return (1 << self.bits) - 1
+
+    def gain_code(self, gain: float) -> int:
+        return min(range(self.gain_codes),
+                   key=lambda code: abs(self.gain(code) - gain))
+
+    def output(self, v1_uv: Array, pga: int, dac: int = 128,
+               polarity: str = "negative", invert: bool = True) -> Array:
+        """Equations 4 to 10"""
+        v2 = 255 * v1_uv.astype(object) + self.offset_range_uv * (2 * dac - 255)
+        per_v2 = self.gain(pga) * self.top / (255 * self.full_scale_uv)
+        size = abs(v2) * per_v2.numerator // per_v2.denominator
+        zero = {"bipolar": self.top // 2, "negative": self.top, "positive": 0}
+        d1 = np.clip(np.sign(v2) * size + zero[polarity], 0, self.top)
+        return np.array(self.top - d1 if invert else d1, np.int64)
+
+
+_WM8141 = Part("wm8141", 12, 3, 256, lambda c: F(208, 283 - c), 3_000_000)
+_WM8198 = Part("wm8198", 16, 3, 512, lambda c: F(416, 566 - c), 3_000_000,
+               settings={"gain_law": "reciprocal"})
+_WM8216 = Part("wm8216", 10, 2, 512, lambda c: F("0.66") + F("7.34") * c / 511,
+               2_000_000, 255_000, 3_300_000, {"reference_range": "normal"})
+
+PARTS = {
+    "wm8141": _WM8141,
+    "wm8152": Part("wm8152", 16, 3, 256,
+                   lambda c: F("0.78") + F("7.57") * c / 255, 2_500_000),
+    "wm8198": _WM8198,
+    "wm8199": replace(_WM8141, name="wm8199", bits=16),
+    "wm8216": _WM8216,
+}
+
+VARIANTS = PARTS | {
+    "wm8141-3v3": replace(_WM8141, full_scale_uv=1_500_000,
+                          offset_range_uv=130_000, avdd_uv=3_300_000),
+    "wm8198-linear": replace(_WM8198, gain=lambda c: 1 + F(4 * c, 511),
+                             settings={"gain_law": "linear"}),
+    "wm8216-lowrefs": replace(_WM8216, full_scale_uv=1_200_000,
+                              settings={"reference_range": "low"}),
+}
