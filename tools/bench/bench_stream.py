@@ -1,0 +1,162 @@
+#!/usr/bin/python3
+# SPDX-License-Identifier: GPL-2.0
+"""Rate, cost, latency and memory of a stream on the emulated board."""
+
+import shutil
+import sys
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+sys.path[:0] = [str(Path(__file__).parents[1] / name) for name in ("tests", "vm")]
+
+from afevm import build, kernels  # noqa: E402
+from guest import Board  # noqa: E402
+from scans import Design, boot_designs  # noqa: E402
+
+SECONDS = 30
+GB = 1 << 30
+
+
+def clock(hz: int) -> str:
+    return f"clock-frequency = <{hz}>;"
+
+
+# Each board, its channels and its samples a second
+TOP_RATES = {
+    "WM8141, 4+4+4 beats": (Design("wm8141", sim=clock(12_000_000), width=4,
+                                   layout="beats"), "0 1 2", 6_000_000),
+    "WM8152, packed": (Design("wm8152", sim=clock(24_000_000), ratio=2,
+                              layout="packed"), "0", 12_000_000),
+    "WM8198, 8+8 beats": (Design("wm8198", sim=clock(24_000_000),
+                                 layout="beats"), "0 1 2", 12_000_000),
+    "WM8199, 4x4 beats": (Design("wm8199", sim=clock(40_000_000), width=4,
+                                 layout="beats"), "0 1 2", 20_000_000),
+    "WM8216, samples": (Design("wm8216", sim=clock(60_000_000), ratio=2),
+                        "0 1", 60_000_000),
+}
+LINE = 5000
+DESIGNS = {name: replace(design, line=LINE)
+           for name, (design, _, _) in TOP_RATES.items()}
+FASTEST = "WM8216, samples"
+DESIGNS["stock"] = replace(
+    DESIGNS[FASTEST], sim=clock(60_000_000) + 'part = "wm8216";',
+    afe='compatible = "linux,afe-baseline"; /delete-property/ capture-gpios;')
+DESIGNS["latency"] = Design("wm8199", line=100, width=4, layout="beats")
+
+
+@dataclass(frozen=True)
+class Reading:
+    whole: bool
+    wall_s: float
+    cpu_s: float
+    output: str
+
+
+def read(board: Board, channels: str, size: int, options: str = "") -> Reading:
+    result = board.run(f"""trap stop EXIT; choose {channels}
+        reader -e $D/buffer/enable -o nothing -b 1048576 {options} $DEV {size}""")
+    end, _, wall_us, cpu_us = result.err.split()
+    return Reading(end == "done", int(wall_us) / 1e6, int(cpu_us) / 1e6,
+                   result.text)
+
+
+def verdict(text: str, met: bool) -> bool:
+    print(f"{text}: {'met' if met else 'MISSED'}\n", flush=True)
+    return met
+
+
+def top_rates(boards: dict[str, Board]) -> bool:
+    print(f"{SECONDS} s in real time, with a 250 ms stall of the reader")
+    print(f"{'':22}{'MSPS':>6}{'took s':>8}{'reader CPU':>12}"
+          f"{'board lag ms':>14}{'lost':>6}")
+    met = True
+    for name, (_, channels, rate) in TOP_RATES.items():
+        board = boards[name]
+        # The board works each line out once, more slowly than it sends it.
+        read(board, channels, 6 * LINE * 300)
+        board.sim(pace="realtime")
+        got = read(board, channels, 2 * rate * SECONDS, "-s 250")
+        stats = board.stats()
+        print(f"{name:22}{rate / 1e6:6.0f}{got.wall_s:8.2f}"
+              f"{got.cpu_s / got.wall_s:12.0%}{stats['max_lag_us'] / 1000:14.0f}"
+              f"{stats['lost_bytes']:6}", flush=True)
+        met &= (got.whole and not stats["lost_bytes"]
+                and got.wall_s < 1.01 * SECONDS)
+    return verdict("Nothing lost", met)
+
+
+def against_the_stock_buffer(boards: dict[str, Board]) -> bool:
+    ours, stock = boards[FASTEST], boards["stock"]
+    module = build.module(kernels.get("6.12"), "tools/bench/baseline")
+    shutil.copy(module, stock.guest.dir)
+    stock.run(f"insmod {module.name}")
+    ours.sim(pace="wait")
+    stock.sim(pace="flood")
+
+    print("The reader's CPU seconds for 4 GiB, the least of three runs")
+    print(f"{'read size':>10}{'ours':>8}{'stock':>8}")
+    best = []
+    for size in (1 << 16, 1 << 18, 1 << 20, 1 << 22):
+        # The stock buffer has two blocks, and this one's samples are 2 bytes.
+        stock.set(**{"buffer/length": size})
+        runs = [(read(ours, "0 1", 4 * GB, f"-b {size}"),
+                 read(stock, "0", 4 * GB, f"-b {size}")) for _ in range(3)]
+        assert all(run.whole for pair in runs for run in pair)
+        best.append([min(run.cpu_s for run in side) for side in zip(*runs)])
+        print(f"{size:10}{best[-1][0]:8.2f}{best[-1][1]:8.2f}", flush=True)
+    mine, theirs = map(min, zip(*best))
+    return verdict(f"Best against best {mine / theirs:.2f}x, target 1.1x",
+                   mine <= 1.1 * theirs)
+
+
+def latency(board: Board) -> bool:
+    print("From a line's last pixel until read() has returned it")
+    print(f"{'lines/s':>8}{'worst ms':>10}{'limit ms':>10}")
+    board.sim(pace="realtime")
+    met = True
+    for rate in (1, 10, 100, 1000, 10_000):
+        board.set(sampling_frequency=100 * rate)
+        got = read(board, "0 1 2", 600 * 3 * rate, "-o times")
+        worst_ms, lines = 0.0, 0
+        for size, time_us in (map(int, row.split())
+                              for row in got.output.splitlines()):
+            if size // 600 > lines:
+                worst_ms = max(worst_ms, time_us / 1000 - 1000 * (lines + 1) / rate)
+                lines = size // 600
+        limit_ms = max(100, 2000 / rate)
+        print(f"{rate:8}{worst_ms:10.0f}{limit_ms:10.0f}", flush=True)
+        met &= got.whole and worst_ms <= limit_ms
+    return verdict("In time", met)
+
+
+def scaling(board: Board) -> bool:
+    print(f"WM8199, 4x4 beats, unpaced\n{'MB':>6}{'seconds':>9}{'kernel MiB':>12}")
+    board.sim(pace="wait")
+    rows = []
+    for size in (60_000_000, 600_000_000):
+        # Pages of the per-CPU lists are free too.
+        result = board.run(f"""free() {{
+                awk '/pages free|count:/ {{ n += $NF }} END {{ print n }}' /proc/zoneinfo
+            }}
+            trap stop EXIT; choose 0 1 2; before=$(free)
+            time -f %e reader -e $D/buffer/enable -o nothing $DEV {size}
+            echo $((before - $(free)))""")
+        assert result.err.startswith("done")
+        rows.append((float(result.err.split()[-1]), int(result.text) / 256))
+        print(f"{size / 1e6:6.0f}{rows[-1][0]:9.2f}{rows[-1][1]:12.1f}")
+    (short_s, short_mib), (long_s, long_mib) = rows
+    # The rest of the guest moves its free memory by up to a MiB.
+    return verdict(f"Ten times the data takes {long_s / short_s:.1f}x the time "
+                   "and no more memory",
+                   long_s <= 10 * short_s and long_mib <= short_mib + 1)
+
+
+def main() -> int:
+    with boot_designs(DESIGNS) as boards:
+        return not all([top_rates(boards), against_the_stock_buffer(boards),
+                        latency(boards["latency"]),
+                        scaling(boards["WM8199, 4x4 beats"])])
+
+
+if __name__ == "__main__":
+    sys.exit(main())
