@@ -35,28 +35,45 @@ def refusal(*arguments: str | Path) -> str:
     return str(error.value)
 
 
-def test_32_bit_arm_without_libiio() -> None:
-    """A warning fails the build, and so does a 64-bit division."""
+def test_32_bit_arm() -> None:
+    """No warning, and no symbol that the kernel lacks, as for a division.
+
+    Debian's modpost misreads 32-bit device tables on a 64-bit host, so this
+    stops before it and looks up the symbols itself.
+    """
     kdir = kernels.headers("6.12", "armhf", "armmp")
+    module = "drivers/iio/adc/wm8199/wm8199.o"
     with checkout.kept_copy("arm") as copy:
-        module = copy / "drivers/iio/adc/wm8199/wm8199.ko"
-        module.unlink(missing_ok=True)
-        text = call("make", "-s", JOBS, "-C", copy, f"KDIR={kdir}", "ARCH=arm",
+        assert call("make", "-s", JOBS, "-C", kdir, f"M={copy}", "ARCH=arm",
                     f"CROSS_COMPILE={ARM}", "W=1", "KCFLAGS=-Werror",
-                    NO_LIBIIO)
-        assert machine_of(module) == "ARM"
-    assert "warning" not in text.lower()
-    assert f"NOT the tools: {ARM}gcc finds no libiio" in text
+                    module) == ""
+        assert machine_of(copy / module) == "ARM"
+        needed = set(call(ARM + "nm", "-uj", copy / module).split())
+    exported = set((kdir / "Module.symvers").read_text().split())
+    assert needed - exported == {"__this_module"}
+
+
+def cross_install(into: Path, *arguments: str) -> str:
+    kdir = kernels.headers("6.1", "arm64")
+    with checkout.kept_copy("install") as copy:
+        return call("make", JOBS, "-C", copy, "all", "install", f"KDIR={kdir}",
+                    "ARCH=arm64", f"CROSS_COMPILE={CROSS}", f"DESTDIR={into}",
+                    *arguments)
+
+
+def test_driver_alone(tmp_path: Path) -> None:
+    text = cross_install(tmp_path, NO_LIBIIO)
+    assert [Path(name).name for name in installed(tmp_path)] == ["wm8199.ko"]
+    for done in ("built", "installed"):
+        assert f"{done}, but NOT the tools: {CROSS}gcc finds no libiio" in text
 
 
 def test_cross_install(tmp_path: Path) -> None:
-    kdir = kernels.headers("6.1", "arm64")
-    with checkout.kept_copy("install") as copy:
-        call("make", JOBS, "-C", copy, "install", f"KDIR={kdir}", "ARCH=arm64",
-             f"CROSS_COMPILE={CROSS}", *root.compiler_flags(),
-             "PREFIX=/opt/afe", f"DESTDIR={tmp_path}")
+    text = cross_install(tmp_path, *root.compiler_flags(), "PREFIX=/opt/afe")
+    assert "tools/vm" not in text and "NOT" not in text
 
     module, *rest = installed(tmp_path)
+    kdir = kernels.headers("6.1", "arm64")
     release = kdir.name.removeprefix("linux-headers-")
     assert Path(module).match(f"lib/modules/{release}/*/*/*/*/*/wm8199.ko")
     assert rest == [f"opt/afe/{name}" for name in TOOLS]

@@ -6,13 +6,16 @@ Nothing is installed on the host. DKMS is unpacked and runs on private trees.
 
 import platform
 import shutil
+import subprocess
+from collections.abc import Iterator
 from pathlib import Path
 
 import pytest
 
 import checkout
-from afevm import cache, debian, kernels, root
-from afevm.host import CROSS, JOBS, call
+import guest
+from afevm import cache, debian, kernels, root, scene
+from afevm.host import CROSS, JOBS, TOP, call
 
 PARTS = ("wm8141", "wm8152", "wm8198", "wm8199", "wm8216")
 
@@ -53,6 +56,26 @@ def test_dependencies(native: dict[str, Path], arm64: dict[str, Path]) -> None:
     for debs in (native, arm64):
         needs = call("dpkg-deb", "-f", debs["wm8199-tools"], "Depends")
         assert "libiio0" in needs and "libc6" in needs
+
+
+def test_manual_is_packaged(native: dict[str, Path], tmp_path: Path) -> None:
+    call("dpkg-deb", "-x", native["wm8199-dkms"], tmp_path)
+    names = {path.name for path in tmp_path.glob("usr/share/doc/**/*")}
+    assert names >= {path.name for path in
+                     checkout.files("*.rst", "*.dtso", "dt-bindings/*/*/*")}
+
+
+@pytest.mark.parametrize("getent_status, said", [
+    (0, ""), (2, "--quiet --system scanner\n")])
+def test_group_is_made_once(getent_status: int, said: str,
+                            native: dict[str, Path], tmp_path: Path) -> None:
+    call("dpkg-deb", "-e", native["wm8199-tools"], tmp_path)
+    for name, text in (("getent", f"exit {getent_status}"),
+                       ("addgroup", 'echo "$*"')):
+        (tmp_path / name).write_text(f"#!/bin/sh\n{text}\n")
+        (tmp_path / name).chmod(0o755)
+    assert call("env", f"PATH={tmp_path}", tmp_path / "postinst",
+                "configure") == said
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64",
@@ -109,3 +132,53 @@ def board_files(debs: dict[str, Path], folder: Path) -> Path:
     call("/sbin/depmod", "-b", tree, release)
     call("tar", "-cf", folder / "packages.tar", "-C", tree, ".")
     return folder / "packages.tar"
+
+
+@pytest.fixture(scope="module")
+def board(arm64: dict[str, Path], tmp_path_factory: pytest.TempPathFactory
+          ) -> Iterator[guest.Board]:
+    """A board with no checkout, after the packages came and udev started."""
+    files = {"/udev.tar": udev(), "/packages.tar": board_files(
+        arm64, tmp_path_factory.mktemp("board"))}
+    with guest.boot("wm8199", checkout=False, files=files) as vm:
+        assert vm.run(f"ls -d {TOP} /sys/module/wm8199 /usr/bin/afe-*",
+                      check=False).out == b""
+        vm.run("""
+            tar -xf /udev.tar -C /
+            tar -xf /packages.tar -C /
+            printf '%s\\n' root:x:0: scanner:x:50:member users:x:100: >/etc/group
+            printf '%s::/:/bin/sh\\n' root:x:0:0 member:x:1000:100 \\
+                other:x:1001:100 >/etc/passwd
+            /lib/systemd/systemd-udevd --daemon >/dev/null 2>&1
+            udevadm trigger --action=add --subsystem-match=spi
+            udevadm settle --timeout=600
+        """)
+        yield vm.boards[0]
+
+
+def test_module_autoloads(board: guest.Board) -> None:
+    assert board.get("name") == "wm8199"
+
+
+def test_group_can_scan(board: guest.Board) -> None:
+    photograph = scene.load(scene.photograph())
+    board.run(f"""
+        afe-calibrate -o /tmp/calibration
+        echo 1 >$D/in_voltage0_hardwaregain
+        su member -c "afe-capture --calibration /tmp/calibration \\
+            -n {photograph.height} -o /tmp/scan.ppm"
+        cp /tmp/scan.ppm .
+    """)
+    decibels = subprocess.check_output(
+        ["pnmpsnr", "-rgb", "-machine", "-", board.guest.dir / "scan.ppm"],
+        input=photograph.ppm).split()
+    assert len(decibels) == 3 and min(map(float, decibels)) > 30
+
+
+def test_others_cannot(board: guest.Board) -> None:
+    for user, script in (("other", ": <$DEV"),
+                         ("other", "echo 1 >$D/in_voltage0_hardwaregain"),
+                         ("member", "echo on >$D/power/control"),
+                         ("member", "echo add >$D/uevent")):
+        result = board.run(f'su {user} -c "{script}"', check=False)
+        assert result.status and "Permission denied" in result.err, script
