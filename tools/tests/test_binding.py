@@ -1,6 +1,9 @@
 # SPDX-License-Identifier: GPL-2.0
 """dt-schema accepts the binding and each tree we ship, and rejects wrong ones.
 
+The driver's probe gets the same right and wrong trees, and has to agree. The
+Zynq trees are in test_fpga.py.
+
 Debian's dt-schema is too old for "make dt_binding_check", so these tests call
 its programs on a copy of the schemas that the binding refers to.
 """
@@ -13,7 +16,8 @@ from typing import Any
 
 import pytest
 
-from afevm import kernels
+import guest
+from afevm import boards, kernels
 from afevm.host import TOP, call
 
 BINDING = "iio/adc/wlf,wm8199.yaml"
@@ -139,7 +143,50 @@ WRONG = [
 ]
 
 
-def node(name: str, case: str) -> str:
+# What only dt-schema rejects: the kernel skips or makes up for these.
+PROBE_OVERLOOKS = {"reg", "avdd-supply", "dvdd1-supply", "dvdd2-supply",
+                   "wlf,misspelled"}
+
+# What only probe rejects: a schema cannot compare two values.
+SCHEMA_OVERLOOKS = [
+    "wm8199 wlf,stored-slots=<4> wlf,stored-slots",
+    "wm8199 wlf,latency-trim=<(-35)> wlf,latency-trim",
+    "wm8199 wlf,active-pixels=<10,91> wlf,active-pixels",
+    "wm8199 wlf,active-pixels=<10,90> wlf,masked-pixels=<0,11> masked-pixels",
+]
+
+# Where the virtual board has what the cases refer to
+WIRES = {
+    "sen-gpios": "<&sim PIN_SEN 0>", "oeb-gpios": "<&sim PIN_OEB 1>",
+    "reset-gpios": "<&sim PIN_NRESET 1>", "line-gpios": "<&sim PIN_LINE 0>",
+    "capture-gpios": "<&sim PIN_CAPTURE 0>", "clocks": "<&sim>",
+    "interrupts-extended": "<&sim PIN_OVERRUN 1>", "dmas": "<&sim 0>",
+    "avdd-supply": "<&avdd>", "vrt-supply": "<&dvdd2>",
+    **dict.fromkeys(("dvdd1-supply", "dvdd2-supply", "vrb-supply",
+                     "vrx-supply", "vrlc-supply"), "<&low>"),
+}
+MANY_CHIPS = """#include "wm8199.dts"
+&bus { status = "disabled"; };
+&{/} {
+    low: regulator-low { SUPPLY(low, 1000000); };
+    cases {
+        compatible = "spi-gpio";
+        #address-cells = <1>;
+        #size-cells = <0>;
+        sck-gpios = <&sim PIN_SPARE0 0>;
+        mosi-gpios = <&sim PIN_SPARE1 0>;
+        cs-gpios = <%s>;
+        %s
+    };
+};
+"""
+
+
+def without_word(case: str) -> str:
+    return case if case in RIGHT else case.rsplit(maxsplit=1)[0]
+
+
+def node(name: str, case: str, wires: dict[str, str] | None = None) -> str:
     part, *changes = case.split()
     least = LEAST.replace("<4>", "<10>") if part == "wm8216" else LEAST
     props = {"compatible": f'"wlf,{part}"'}
@@ -154,6 +201,7 @@ def node(name: str, case: str) -> str:
         else:
             props[key] = {"G": "<&gpio0 0 0>", "R": "<&reg>"}.get(
                 value, value.replace(",", " "))
+    props |= {k: v for k, v in (wires or {}).items() if k in props}
     text = "".join(f"{k} = {v};" if v else f"{k};" for k, v in props.items())
     return f"{name}@0 {{ {text} {children} }};"
 
@@ -219,7 +267,7 @@ def validate(schema: Path, *dtbs: Path, only: str = "") -> tuple[int, str]:
 @pytest.fixture(scope="module")
 def complaints(schema: Path) -> dict[str, str]:
     """What dt-schema says of each case. One tree holds them all, for speed."""
-    cases = RIGHT + [case.rsplit(maxsplit=1)[0] for case in WRONG]
+    cases = [without_word(case) for case in RIGHT + WRONG]
     buses = "".join(SPI % (f"spi-{i}", node(f"case{i}", case))
                     for i, case in enumerate(cases))
     dtb = compile_text(BOARD % buses, schema.parent / "cases.dtb")
@@ -231,6 +279,36 @@ def complaints(schema: Path) -> dict[str, str]:
         assert number, message
         said[(RIGHT + WRONG)[int(number[1])]] += message
     return said
+
+
+@pytest.fixture(scope="module")
+def refusals() -> dict[str, str | None]:
+    """What the real driver logs as it refuses each case; None if it binds."""
+    cases = RIGHT + WRONG + SCHEMA_OVERLOOKS
+    nodes = "".join(node(f"case{i}", without_word(case),
+                         WIRES | {"reg": f"<{i}>"})
+                    for i, case in enumerate(cases))
+    # 6.12 has a limit on a controller's chip selects.
+    with guest.boot(MANY_CHIPS % ("0 " * len(cases), nodes), kernel="6.1") as vm:
+        # They share the board's wires, so they take turns.
+        lines = vm.run("""
+            echo 0 >/sys/bus/spi/drivers_autoprobe
+            rmmod wm8199
+            insmod /lib/modules/afe/wm8199.ko
+            driver=/sys/bus/spi/drivers/wm8199
+            cd /sys/devices/platform/cases/spi_master/spi*
+            dmesg -c >/dev/null
+            for chip in spi*.*; do
+                if echo $chip 2>/dev/null >$driver/bind; then
+                    echo $chip binds
+                    echo $chip >$driver/unbind
+                fi
+            done
+            dmesg
+        """).text.splitlines()
+    return {case: None if any(line.endswith(f".{i} binds") for line in lines)
+            else "\n".join(line for line in lines if f".{i}: " in line)
+            for i, case in enumerate(cases)}
 
 
 def test_binding_is_valid(bindings: Path) -> None:
@@ -263,6 +341,12 @@ def test_overlay(part: str, schema: Path, tmp_path: Path) -> None:
     assert validate(schema, dtb) == (1, "")
 
 
+@pytest.mark.parametrize("board", boards.names())
+def test_virtual_board(board: str, schema: Path, tmp_path: Path) -> None:
+    boards.write_tree([boards.find(board)], 601, tmp_path / "board.dtb")
+    assert validate(schema, tmp_path / "board.dtb", only=BINDING) == (1, "")
+
+
 @pytest.mark.parametrize("case", RIGHT)
 def test_right_tree(case: str, complaints: dict[str, str]) -> None:
     assert complaints[case] == ""
@@ -271,3 +355,16 @@ def test_right_tree(case: str, complaints: dict[str, str]) -> None:
 @pytest.mark.parametrize("case", WRONG)
 def test_wrong_tree(case: str, complaints: dict[str, str]) -> None:
     assert case.split()[-1] in complaints[case]
+
+
+def test_probe_takes_right_trees(refusals: dict[str, str | None]) -> None:
+    assert {c: refusals[c] for c in RIGHT if refusals[c] is not None} == {}
+
+
+def test_probe_names_what_is_wrong(refusals: dict[str, str | None]) -> None:
+    missed = {}
+    for case in WRONG + SCHEMA_OVERLOOKS:
+        word = case.split()[-1].split("@")[0]
+        if word not in PROBE_OVERLOOKS and word not in (refusals[case] or ""):
+            missed[case] = refusals[case]
+    assert missed == {}

@@ -156,6 +156,11 @@ def board(arm64: dict[str, Path], tmp_path_factory: pytest.TempPathFactory
         yield vm.boards[0]
 
 
+def as_user(name: str) -> str:
+    """Return what stands in for "su NAME -c", which this busybox lacks."""
+    return f"start-stop-daemon -S -p /none -c {name} -x /bin/sh -- -c"
+
+
 def test_module_autoloads(board: guest.Board) -> None:
     assert board.get("name") == "wm8199"
 
@@ -165,7 +170,7 @@ def test_group_can_scan(board: guest.Board) -> None:
     board.run(f"""
         afe-calibrate -o /tmp/calibration
         echo 1 >$D/in_voltage0_hardwaregain
-        su member -c "afe-capture --calibration /tmp/calibration \\
+        {as_user("member")} "afe-capture --calibration /tmp/calibration \\
             -n {photograph.height} -o /tmp/scan.ppm"
         cp /tmp/scan.ppm .
     """)
@@ -180,5 +185,5 @@ def test_others_cannot(board: guest.Board) -> None:
                          ("other", "echo 1 >$D/in_voltage0_hardwaregain"),
                          ("member", "echo on >$D/power/control"),
                          ("member", "echo add >$D/uevent")):
-        result = board.run(f'su {user} -c "{script}"', check=False)
+        result = board.run(f'{as_user(user)} "{script}"', check=False)
         assert result.status and "Permission denied" in result.err, script

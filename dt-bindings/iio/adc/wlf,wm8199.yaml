@@ -11,9 +11,9 @@ maintainers:
 
 description: |
   These parts clamp, sample, amplify and digitize the output of a CCD or a
-  contact image sensor. A serial port controls them. The samples
-  leave on a parallel bus, which an FPGA or a parallel port stores through a DMA
-  channel, from the start of a line. The board makes VSMP and the sensor's clocks.
+  contact image sensor. A serial port controls them. The samples leave on a
+  parallel bus, which an FPGA or a parallel port stores through a DMA channel,
+  from the start of a line. The board makes VSMP and the sensor's clocks.
 
     part    bits  inputs                         bus widths
     WM8141  12    red, green, blue               4, 6, 8, 12
@@ -146,7 +146,8 @@ properties:
       The capture hardware removes the chip's latency, and keeps only this many
       conversions from the start of each pixel period. A conversion takes 2 MCLK
       periods, or 3 where wlf,mclk-per-pixel is 3, or 1 on WM8216. Without this
-      property it stores them all, the idle ones included.
+      property it stores them all, the idle ones included. It cannot keep more
+      than the period has.
     $ref: /schemas/types.yaml#/definitions/uint32
     minimum: 1
     maximum: 1024
@@ -154,7 +155,8 @@ properties:
   wlf,latency-trim:
     description:
       Stored beats, or samples, by which the first pixel comes later than the
-      datasheet says, as through registers between the chip and the memory.
+      datasheet says, as through registers between the chip and the memory. A
+      negative value cannot exceed the chip's latency.
     $ref: /schemas/types.yaml#/definitions/int32
     minimum: -64
     maximum: 64
