@@ -285,7 +285,7 @@ def complaints(schema: Path) -> dict[str, str]:
 def refusals() -> dict[str, str | None]:
     """What the real driver logs as it refuses each case; None if it binds."""
     cases = RIGHT + WRONG + SCHEMA_OVERLOOKS
-    nodes = "".join(node(f"case{i}", without_word(case),
+    nodes = "".join(node(f"case{i}", without_word(case) + " spi-rx-bus-width=<0>",
                          WIRES | {"reg": f"<{i}>"})
                     for i, case in enumerate(cases))
     # 6.12 has a limit on a controller's chip selects.

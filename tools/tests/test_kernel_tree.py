@@ -13,7 +13,7 @@ import pytest
 
 import checkout
 from afevm import cache, kernels
-from afevm.host import CROSS, JOBS, TOP, call
+from afevm.host import JOBS, TOP, call
 
 SCRIPT = TOP / "tools/install/into-kernel"
 DRIVER = "drivers/iio/adc/wm8199"
@@ -95,20 +95,25 @@ def test_refuses(arguments: list[str], message: str, tmp_path: Path) -> None:
 
 
 def test_as_modules(work: Path) -> None:
-    """No kernel is built here: the other builds check the imported symbols."""
+    """For 32-bit ARM and without CONFIG_PM, where a warning is an error.
+
+    No kernel is linked, so modpost cannot check the imported symbols.
+    """
     out = work / "modules"
     out.mkdir(exist_ok=True)
     wanted = re.sub(r"(WM8199\w*)=y", r"\1=m", (
         work / "linux" / DRIVER / "tests/.kunitconfig").read_text())
-    (out / "wanted").write_text(wanted + "CONFIG_MODULES=y\n")
+    (out / "wanted").write_text(wanted + "CONFIG_MODULES=y\nCONFIG_MMU=y\n")
     modules = [f"{DRIVER}/wm8199.ko", f"{DRIVER}/tests/wm8199-kunit.ko"]
     for module in modules:
         (out / module).unlink(missing_ok=True)
 
-    make = ["make", "-C", f"{work}/linux", f"O={out}", JOBS, "ARCH=arm64",
-            f"CROSS_COMPILE={CROSS}"]
+    make = ["make", "-C", f"{work}/linux", f"O={out}", JOBS, "ARCH=arm",
+            "CROSS_COMPILE=arm-linux-gnueabihf-"]
     call(*make, f"KCONFIG_ALLCONFIG={out}/wanted", "allnoconfig")
-    call(*make, "KBUILD_MODPOST_WARN=1", *modules)
+    assert "CONFIG_PM=y" not in (out / ".config").read_text()
+    call(*make, "W=1", "KCFLAGS=-Werror", "KBUILD_MODPOST_WARN=1", *modules)
+    assert "ldivmod" not in call("arm-linux-gnueabihf-nm", "-u", *modules, cwd=out)
 
     driver, suites = ((out / module).read_bytes() for module in modules)
     assert b"alias=spi:wm8216\0" in driver
