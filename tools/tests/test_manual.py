@@ -1,0 +1,133 @@
+# SPDX-License-Identifier: GPL-2.0
+"""The manual's commands run, its device trees scan, and its lists are whole.
+
+In a "console" block, "# " starts a command on the board and "$ " one on the
+host. Any other lines are the end of that command's output.
+"""
+
+import os
+import re
+import subprocess
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+
+import pytest
+
+from afevm import kernels
+from afevm.host import TOP
+from datasheet import PARTS
+from guest import Board, Guest, boot
+
+MANUAL = TOP / "Documentation/iio/wm8199"
+ABI = TOP / "Documentation/ABI/testing/sysfs-bus-iio-wm8199"
+
+# The labels of the manual's imaginary board, on the virtual one
+EXAMPLE_BOARD = """#include "scanner.dtsi"
+    #define spi0 bus
+    #define gpio0 sim
+    #define afe_mclk sim
+    #define capture_dma sim
+    &bus { cs-gpios = <&sim PIN_SPARE0 GPIO_ACTIVE_LOW>; };
+    /delete-node/ &afe;
+"""
+
+
+def blocks(language: str, page: str = "*") -> list[str]:
+    pattern = rf"(?m)^\.\. code-block:: {language}\n((?:(?:  .*)?\n)+)"
+    return [textwrap.dedent(block).strip()
+            for file in sorted(MANUAL.glob(f"{page}.rst"))
+            for block in re.findall(pattern, file.read_text())]
+
+
+def commands(prompt: str, page: str) -> list[tuple[str, str]]:
+    return [(command, output.strip()) for block in blocks("console", page)
+            for command, output in re.findall(
+                rf"(?m)^{re.escape(prompt)} (.*)((?:\n[^#$].*)*)", block)]
+
+
+def pages_with(prompt: str) -> list[str]:
+    return sorted(file.stem for file in MANUAL.glob("*.rst")
+                  if commands(prompt, file.stem))
+
+
+def whole_board(fragment: str) -> str:
+    if "#include" in fragment:
+        return fragment
+    [node] = blocks("dts", "bring-up")
+    return EXAMPLE_BOARD + node + ("" if fragment == node else fragment)
+
+
+@pytest.fixture(scope="module")
+def example() -> Iterator[Board]:
+    with boot(whole_board(blocks("dts", "bring-up")[0])) as vm:
+        yield vm.boards[0]
+
+
+@pytest.fixture(scope="module")
+def vm() -> Iterator[Guest]:
+    with boot(*PARTS, *map(whole_board, blocks("dts"))) as booted:
+        yield booted
+
+
+@pytest.mark.parametrize("page", pages_with("#"))
+def test_commands_on_the_board(example: Board, page: str) -> None:
+    example.run("unbind; bind")
+    for command, output in commands("#", page):
+        assert example.run(command).text.endswith(output), command
+
+
+@pytest.mark.parametrize("page", pages_with("$"))
+def test_commands_on_the_host(tmp_path: Path, page: str) -> None:
+    for folder in ("tools", "dt-bindings"):
+        (tmp_path / folder).symlink_to(TOP / folder)
+    for command, output in commands("$", page):
+        assert subprocess.check_output(
+            command, shell=True, cwd=tmp_path, text=True, timeout=600,
+            stdin=subprocess.DEVNULL,
+            env=os.environ | {"KSRC": str(kernels.source())}
+        ).strip().endswith(output), command
+
+
+@pytest.mark.parametrize("index", range(len(blocks("dts"))))
+def test_device_trees_scan(vm: Guest, index: int) -> None:
+    board = vm.boards[len(PARTS) + index]
+    assert board.run("afe-capture -d $ID -n 3 -o -").out.startswith(b"P")
+    assert board.violations() == ""
+
+
+def quoted(page: str) -> set[str]:
+    return set(re.findall("``([^`]+)``", (MANUAL / f"{page}.rst").read_text()))
+
+
+def test_every_attribute_is_described(vm: Guest) -> None:
+    files = set(vm.run("cd /sys/bus/iio/devices; find -L * -maxdepth 1 -type f"
+                       "| cut -d/ -f2").text.split()) - {"dev", "name", "uevent"}
+    ours = {f for f in files
+            if not f.startswith(("in_", "out_", "sampling_frequency"))}
+    assert ours == set(re.findall(r"What:.*/(\w+)", ABI.read_text()))
+    assert {re.sub(r"^in_voltage\d", "in_voltageY", f).removesuffix("_available")
+            for f in files if "in_voltage_" not in f} <= quoted("attributes")
+
+
+def test_every_error_is_described() -> None:
+    source = (TOP / "drivers/iio/adc/wm8199/attrs.c").read_text()
+    errors = set(re.findall(r'ERROR_\w+\] = "(.*)"', source)) - {"none"}
+    assert len(errors) > 1 and errors <= quoted("symptoms")
+    assert errors <= set(re.findall(r'- "(.*)":', ABI.read_text()))
+
+
+def test_every_property_is_described() -> None:
+    binding = (TOP / "dt-bindings/iio/adc/wlf,wm8199.yaml").read_text()
+    section = binding.split("\nproperties:")[1].split("\npatternProperties:")[0]
+    names = set(re.findall(r"(?m)^  ([\w,-]+):$", section))
+    text = (MANUAL / "devicetree.rst").read_text()
+    assert len(names) > 30
+    assert [name for name in names if name not in text] == []
+
+
+def test_readme_links_every_page() -> None:
+    links = {TOP / link for link in
+             re.findall(r"\]\(([^)#]+)\)", (TOP / "README.md").read_text())}
+    assert [link for link in links if not link.exists()] == []
+    assert set(MANUAL.glob("*.rst")) - links == {MANUAL / "index.rst"}
