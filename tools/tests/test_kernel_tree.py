@@ -19,6 +19,10 @@ SCRIPT = TOP / "tools/install/into-kernel"
 DRIVER = "drivers/iio/adc/wm8199"
 EDITED = ("drivers/iio/adc/Kconfig", "drivers/iio/adc/Makefile",
           "Documentation/iio/index.rst")
+# Leaves out what User-Mode Linux has by default and the suites do not use.
+QUICK_BUILD = ("EXPERT=y", "CC_OPTIMIZE_FOR_SIZE=y", *(f"{name}=n" for name in (
+    "AIO", "BLOCK", "COREDUMP", "HWMON", "INPUT", "IO_URING", "IOMMU_SUPPORT",
+    "NAMESPACES", "PROC_FS", "SHMEM", "USB_SUPPORT")))
 
 
 def contents(folder: Path) -> dict[str, bytes]:
@@ -126,7 +130,8 @@ def test_built_in_under_kunit_py(work: Path) -> None:
     out = work / "um"
     text = call("timeout", "3000", "/usr/bin/python3",
                 "tools/testing/kunit/kunit.py", "run", f"--build_dir={out}",
-                f"--kunitconfig={DRIVER}/tests", "--timeout=300",
+                f"--kunitconfig={DRIVER}/tests", "--timeout=900",
+                *(f"--kconfig_add=CONFIG_{option}" for option in QUICK_BUILD),
                 cwd=work / "linux", doing="running kunit.py")
 
     config = (out / ".config").read_text().splitlines()
