@@ -25,13 +25,15 @@ struct parser {
 	unsigned int count;
 };
 
+static int truncated(const struct parser *p)
+{
+	return fail("%s is truncated: its last line is not 'end'", p->name);
+}
+
+/* Whatever else is wrong with a last line that is not "end", it was cut. */
 static int refuse(const struct parser *p, const char *why)
 {
-	/* Whatever else is wrong with a last line that is not "end", it was cut. */
-	if (feof(p->file))
-		return fail("%s is truncated: its last line is not 'end'", p->name);
-
-	return fail("%s:%u: %s", p->name, p->line, why);
+	return feof(p->file) ? truncated(p) : fail("%s:%u: %s", p->name, p->line, why);
 }
 
 /* Read a line without its comment. Return 0 at the end of the file, else 1 or -1. */
@@ -117,6 +119,8 @@ static int parse_head(struct parser *p, struct calibration *cal)
 		return -1;
 	if (!p->count)
 		return fail("%s is empty", p->name);
+	if (feof(p->file) && !strncmp(p->words[0], MAGIC, strlen(p->words[0])))
+		return truncated(p);
 	if (!at(p, MAGIC, 2))
 		return fail("%s is no calibration file: it does not start with '%s %s'",
 			    p->name, MAGIC, FORMAT_VERSION);

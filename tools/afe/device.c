@@ -26,6 +26,8 @@ struct backend {
 	struct iio_device *iio;
 	struct iio_channel *channels[MAX_INPUTS];
 	struct iio_buffer *buffer;
+	/* As the user gave it, or NULL */
+	const char *uri;
 	bool other_endian;
 	int lock;
 };
@@ -212,8 +214,11 @@ static struct backend *connect_to(const char *uri, const char *name)
 	int saved = mute();
 	char why[128];
 
+	backend->uri = uri;
 	backend->lock = -1;
-	backend->context = uri ? iio_create_context_from_uri(uri) : iio_create_default_context();
+	/* libiio cuts the port off the string that it is given. */
+	backend->context = uri ? iio_create_context_from_uri(strdupa(uri)) :
+				 iio_create_default_context();
 	unmute(saved);
 	iio_strerror(errno, why, sizeof(why));
 
@@ -337,7 +342,7 @@ static int take_lock(struct device *dev)
 	struct sockaddr_un address = { .sun_family = AF_UNIX };
 
 	snprintf(address.sun_path + 1, sizeof(address.sun_path) - 1, "afe-tools %.24s %.70s",
-		 dev->id, iio_context_get_attr_value(backend->context, "uri") ?: "");
+		 dev->id, backend->uri ?: iio_context_get_attr_value(backend->context, "uri") ?: "");
 
 	backend->lock = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
 	if (backend->lock >= 0 &&

@@ -55,15 +55,14 @@ static int check_modes(const struct job *job, const struct settings *file)
 	return 0;
 }
 
-/* Write the file's values of the settings that matter here. @all has every setting. */
-static int restore_settings(struct job *job, const struct settings *file,
-			    const struct settings *all)
+/* Write the file's values of the settings that matter here. */
+static int restore_settings(struct job *job, const struct settings *file)
 {
 	const char *name = job->args->calibration;
 	struct settings wanted;
 
 	for (unsigned int i = 0; i < file->count; i++)
-		if (!settings_find(all, file->items[i].name))
+		if (!settings_find(&job->found, file->items[i].name))
 			return fail("%s was made for another board: this one has no setting %s",
 				    name, file->items[i].name);
 
@@ -88,7 +87,7 @@ static int restore_settings(struct job *job, const struct settings *file,
 	return 0;
 }
 
-static int apply_calibration(struct job *job, const struct settings *all)
+static int apply_calibration(struct job *job)
 {
 	const char *name = job->args->calibration;
 	struct calibration cal;
@@ -98,7 +97,7 @@ static int apply_calibration(struct job *job, const struct settings *all)
 		return -1;
 
 	ret = shading_init(&job->shading, &cal, name, &job->dev, &job->layout) ?:
-	      restore_settings(job, &cal.settings, all);
+	      restore_settings(job, &cal.settings);
 	calibration_free(&cal);
 	job->bits = 16;
 
@@ -120,30 +119,31 @@ static int prime(struct job *job)
 	return got_row ? 0 : -1;
 }
 
+/* For a run that cannot start */
+static int put_back(struct job *job)
+{
+	settings_write(&job->found, &job->dev);
+
+	return -1;
+}
+
 static int apply_settings(struct job *job)
 {
 	const struct capture_args *args = job->args;
-	struct settings before, after;
 	int ret;
 
-	if (settings_read(&before, &job->dev, NULL))
+	if (settings_read(&job->found, &job->dev, NULL))
 		return -1;
 
 	if (args->calibration)
-		ret = apply_calibration(job, &before);
+		ret = apply_calibration(job);
 	else
 		ret = apply_common_args(&args->common, &job->dev) ?: apply_levels(job);
 
-	if (ret) {
-		settings_write(&before, &job->dev);
-		return -1;
-	}
+	if (!ret && !args->skip && settings_changed(&job->found, &job->dev))
+		ret = prime(job);
 
-	if (settings_read(&after, &job->dev, NULL) ||
-	    settings_read(&job->settings, &job->dev, &job->layout))
-		return -1;
-
-	return !args->skip && memcmp(&before, &after, sizeof(after)) ? prime(job) : 0;
+	return ret ? put_back(job) : settings_read(&job->settings, &job->dev, &job->layout);
 }
 
 static int plan_layout(struct job *job)
@@ -195,7 +195,10 @@ int job_start(struct job *job)
 	if (lines)
 		lines += args->skip + job->rows.delay;
 
-	return stream_start(&job->stream, &job->dev, &job->layout, lines, args->common.timeout_s);
+	if (stream_start(&job->stream, &job->dev, &job->layout, lines, args->common.timeout_s))
+		return put_back(job);
+
+	return 0;
 }
 
 /* Return the next finished row, or NULL if the stream needs filling first. */

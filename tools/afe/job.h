@@ -12,6 +12,8 @@ struct job {
 	const struct capture_args *args;
 	struct device dev;
 	struct layout layout;
+	/* Of all inputs, before this run */
+	struct settings found;
 	/* Of the inputs in use, as the chip took them */
 	struct settings settings;
 	/* Of the rows from job_row() */

@@ -1,0 +1,43 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Write a PGM with afe-capture's code until the disk is full, jumping from its
+ * first row to just before 4 GiB. Each sample is its row's number.
+ */
+
+#include <unistd.h>
+
+#include "pnm.h"
+
+#define WIDTH	3000
+
+_Static_assert(sizeof(long) == 4, "this is the test for 32-bit machines");
+
+static int add_row(struct pnm *pnm)
+{
+	uint16_t row[WIDTH];
+
+	for (unsigned int x = 0; x < WIDTH; x++)
+		row[x] = pnm->height;
+
+	return pnm_add_row(pnm, row) ?: pnm_flush(pnm);
+}
+
+int main(int argc, char **argv)
+{
+	const struct pnm_format format = { WIDTH, .colors = 1, .bits = 16, .file_bits = 16 };
+	unsigned int skipped = UINT32_MAX / (2 * WIDTH) - 10;
+	struct pnm pnm;
+
+	if (argc != 2 || pnm_open(&pnm, argv[1], 0))
+		return 1;
+
+	pnm_begin(&pnm, &format, 0, "");
+	if (add_row(&pnm) || lseek(pnm.file.fd, (off_t)skipped * 2 * WIDTH, SEEK_CUR) < 0)
+		return 1;
+	pnm.height += skipped;
+
+	while (!add_row(&pnm))
+		;
+
+	return pnm_close(&pnm);
+}

@@ -1,0 +1,69 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Take calibration files from standard input, each after its size, and use them
+ * as afe-capture would on the board of version-1.cal. For each, print to
+ * standard error what was understood or the refusal, and then a zero byte.
+ */
+
+#include <stdlib.h>
+
+#include "shading.h"
+#include "util.h"
+
+#define WIDTH	37
+
+static const struct device board = {
+	.part = "wm8199",
+	.num_inputs = 3,
+	.inputs = { { "voltage0", "red" }, { "voltage1", "green" }, { "voltage2", "blue" } },
+	.interleave = 1,
+	.line = { .length = 68, .active_start = 24, .active_length = WIDTH },
+};
+
+static void try_file(FILE *file, const struct layout *layout)
+{
+	uint16_t row[3 * WIDTH];
+	struct calibration cal;
+	struct shading shading;
+
+	if (calibration_parse(&cal, file, "FILE"))
+		return;
+
+	if (!shading_init(&shading, &cal, "FILE", &board, layout)) {
+		/* The extremes, for the sanitizer to see the arithmetic overflow */
+		for (unsigned int code = 0; code <= UINT16_MAX; code += UINT16_MAX) {
+			for (size_t i = 0; i < ARRAY_SIZE(row); i++)
+				row[i] = code;
+			shading_correct(&shading, row);
+		}
+		calibration_print(&cal, stderr);
+	}
+
+	shading_free(&shading);
+	calibration_free(&cal);
+}
+
+int main(void)
+{
+	struct layout layout;
+	uint32_t size;
+
+	setvbuf(stderr, NULL, _IOFBF, BUFSIZ);
+	if (layout_init(&layout, &board, &board.line, NULL, false))
+		return 1;
+
+	while (fread(&size, sizeof(size), 1, stdin)) {
+		char *text = zalloc(1, size);
+		FILE *file = fmemopen(text, size, "r");
+
+		if (!file || fread(text, 1, size, stdin) != size)
+			return 1;
+
+		try_file(file, &layout);
+		fputc('\0', stderr);
+		fclose(file);
+		free(text);
+	}
+
+	return 0;
+}
