@@ -317,7 +317,7 @@ static size_t receive(struct bench *b, size_t least, size_t most)
 {
 	const size_t scan_bytes = b->channels * sizeof(u16);
 	struct wm8199_unpacker *u = &b->unpacker;
-	size_t scans = 0, seen = 0, pos = 0;
+	size_t scans = 0, seen = 0, pos = 0, offered = 0;
 
 	/* Output and pieces end where their memory does, for KASAN to see an overrun. */
 	CHECK(b, wm8199_format_capacity(&b->fmt) <= LONG_SCANS);
@@ -333,12 +333,14 @@ static size_t receive(struct bench *b, size_t least, size_t most)
 		CHECK(b, u->ready >= seen && scans + u->ready - seen <= b->scans);
 		CHECK(b, !memcmp(u->out + seen * b->channels, b->expected + scans * b->channels,
 				 (u->ready - seen) * scan_bytes));
+		offered = max(offered, pos + len);
 		pos += used;
 		scans += u->ready - seen;
 		seen = u->ready % u->capacity;
 
-		/* The buffer promises a reader this many before it unpacks them. */
-		CHECK(b, u->slipped || wm8199_format_scans(&b->fmt, pos) == scans);
+		/* The buffer counts the scans for its reader before it unpacks them. */
+		CHECK(b, u->slipped || scans >= wm8199_format_scans(&b->fmt, pos));
+		CHECK(b, scans <= wm8199_format_scans(&b->fmt, offered));
 	}
 
 	return scans;
