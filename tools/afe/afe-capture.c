@@ -132,6 +132,7 @@ static enum status report(const struct job *job, const struct pnm *pnm)
 	const struct common_args *common = &job->args->common;
 	const struct stream *stream = &job->stream;
 	const char *cause = "interrupted";
+	bool whole = true;
 
 	if (stream->state == STREAM_LOST) {
 		warnx("data was lost at line %u: %s", pnm->height, stream->why);
@@ -139,6 +140,9 @@ static enum status report(const struct job *job, const struct pnm *pnm)
 			warnx("%s has the %u good lines before that", pnm->file.name, pnm->height);
 		return STATUS_LOST;
 	}
+
+	if (pnm->height && pnm->height == common->lines)
+		return STATUS_OK;
 
 	if (!pnm->height) {
 		stream_report_end(stream);
@@ -150,15 +154,14 @@ static enum status report(const struct job *job, const struct pnm *pnm)
 		cause = "the source stopped";
 		if (stream_ends_in_line(stream))
 			warnx("the last line was not finished, and is left out");
-		if (stream->lines_in_doubt)
+		whole = !stream->lines_in_doubt;
+		if (!whole)
 			warnx("iiod drops an unfilled read: up to %u last lines may be missing",
 			      stream->lines_in_doubt);
 	} else if (!interrupted()) {
 		cause = "the image can grow no higher";
+		whole = false;
 	}
-
-	if (pnm->height == common->lines)
-		return STATUS_OK;
 
 	if (common->lines) {
 		warnx("%s after %u of %u lines", cause, pnm->height, common->lines);
@@ -168,7 +171,7 @@ static enum status report(const struct job *job, const struct pnm *pnm)
 	if (!common->quiet)
 		warnx("%s after %u lines", cause, pnm->height);
 
-	return pnm->height == INT_MAX ? STATUS_SHORT : STATUS_OK;
+	return whole ? STATUS_OK : STATUS_SHORT;
 }
 
 static enum status record(struct job *job, struct pnm *pnm)

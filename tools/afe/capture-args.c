@@ -65,7 +65,7 @@ static const char * const help_head[] = {
 static const char * const help_tail[] = {
 	"",
 	"Exit status: 0 complete, 1 failed, 2 bad command line, 3 data was lost,",
-	"4 fewer lines than asked for.",
+	"4 lines are missing at the end.",
 	NULL
 };
 

@@ -3,6 +3,7 @@
 
 #include <errno.h>
 #include <glob.h>
+#include <spawn.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -14,17 +15,24 @@
 
 #define LEDS	"/sys/class/leds/"
 
+/* Not with system(), which would make us miss a Ctrl-C. */
 static int run_command(const char *command, const char *argument)
 {
-	char *line;
-	int status;
+	char *argv[] = { "sh", "-c", NULL, NULL };
+	int error, status = -1;
+	pid_t child;
 
 	/* Standard output may be the calibration file. */
-	if (asprintf(&line, "exec >&2; %s %s", command, argument) < 0)
+	if (asprintf(&argv[2], "exec >&2; %s %s", command, argument) < 0)
 		return fail("out of memory");
 
-	status = system(line);
-	free(line);
+	error = posix_spawn(&child, "/bin/sh", NULL, NULL, argv, environ);
+	free(argv[2]);
+	if (error)
+		return fail("cannot run /bin/sh: %s", strerror(error));
+
+	while (waitpid(child, &status, 0) < 0 && errno == EINTR)
+		;
 
 	if (status > 0 && WIFEXITED(status))
 		return fail("'%s %s' failed with status %d", command, argument,

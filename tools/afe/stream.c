@@ -12,7 +12,8 @@
 
 /* Large enough to make system calls cheap, small enough to stay in the cache */
 #define BUFFER_BYTES	(256 * 1024)
-#define READS_PER_S	100
+/* Through iiod each read takes a round trip. */
+#define READS_PER_S	25
 /* A source has stopped when it is silent for this long plus so many lines. */
 #define TIMEOUT_S	2
 #define TIMEOUT_LINES	3

@@ -87,13 +87,14 @@ double now_s(void)
 	return now.tv_sec + now.tv_nsec / 1e9;
 }
 
-/* A signal ends the sleep. */
+/* A signal ends the sleep, also one that came before it. */
 void sleep_s(double seconds)
 {
 	struct timespec span = { .tv_sec = seconds };
 
 	span.tv_nsec = (seconds - span.tv_sec) * 1e9;
-	nanosleep(&span, NULL);
+	if (!got_signal)
+		nanosleep(&span, NULL);
 }
 
 static void note_signal(int number)

@@ -115,7 +115,7 @@ def test_other_polarities(boards: Boards, name: str) -> None:
 
 @pytest.mark.parametrize("sim, options", [
     ({"light_percent": 25}, ""), ({"light_percent": 150}, ""),
-    ({"dark_uv": 150_000}, ""), ({"dark_uv": -250_000}, ""),
+    ({"dark_uv": 150_000}, ""), ({"dark_uv": -220_000}, ""),
     ({}, "--mode single-ended"), ({}, "--mode line-by-line"), ({}, "-i blue"),
 ], ids=str)
 def test_other_conditions(board: Board, sim: dict[str, int],

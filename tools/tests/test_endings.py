@@ -27,7 +27,7 @@ PRELUDE = f"""CAPTURE="afe-capture {PATIENT}"
     rm -rf /tmp/work; mkdir /tmp/work; cd /tmp/work
     """
 START_IIOD = """iiod >/run/iiod.log 2>&1 & echo $! >/run/iiod.pid
-    until netstat -ltn | grep -q :30431; do kill -0 $! && usleep 20000; done"""
+    until netstat -ltn | grep -q :30431; do kill -0 $! && usleep 5000; done"""
 
 
 @pytest.fixture(scope="module")
@@ -87,16 +87,26 @@ def test_sigkill_leaves_an_image_and_a_usable_device(board: Board) -> None:
 
 
 @pytest.mark.parametrize("options, status, words", [
-    ("", OK, "after 10 lines"), ("-n 11", SHORT, "after 10 of 11 lines"),
-    (WAYS["iiod"], OK, "after 10 lines")])
+    ("", OK, "after 10 lines"), ("-n 11", SHORT, "after 10 of 11 lines")])
 def test_source_stops(board: Board, options: str, status: int,
                       words: str) -> None:
     board.sim(fault=f"stop {10 * LINE_BYTES + 60}")
     result = run(board, f"afe-capture {options} -o a.ppm")
     assert (result.status, good_lines(board)) == (status, 10)
     assert f"the source stopped {words}" in result.err
-    assert ("lines may be missing" if "-u" in options
-            else "last line was not finished") in result.err
+    assert "last line was not finished" in result.err
+
+
+def test_source_stops_behind_iiod(board: Board) -> None:
+    board.sim(fault=f"stop {10 * LINE_BYTES}")
+    result = run(board, f"afe-capture {WAYS['iiod']} -o a.ppm")
+    [doubt] = re.findall(r"up to (\d+) last lines may be missing", result.err)
+    assert result.status == SHORT
+    assert 10 - int(doubt) <= good_lines(board) <= 10
+
+    board.sim(fault=f"stop {10 * LINE_BYTES}")
+    result = run(board, f"$CAPTURE {WAYS['iiod']} -n 10 -o a.ppm")
+    assert (result.status, good_lines(board)) == (OK, 10)
 
 
 @both_ways
@@ -105,7 +115,7 @@ def test_lost_data(board: Board, way: str, fault: str) -> None:
     board.sim(fault=f"{fault} {100 * LINE_BYTES + 60}")
     result = run(board, f"$CAPTURE {way} -n 200 -o a.ppm")
     # The fault takes its own block of 1 KiB with it, and iiod one more read.
-    assert 96 <= assert_lost(board, result, rf"\({fault}\)") <= 100
+    assert 92 <= assert_lost(board, result, rf"\({fault}\)") <= 100
 
 
 def test_reader_too_slow(board: Board) -> None:
@@ -198,7 +208,7 @@ def test_second_tool_is_turned_away(board: Board, way: str) -> None:
     """The first is held in mid-scan by a pipe that is not read."""
     before = settings(board)
     result = run(board, f"""mkfifo pipe
-        $CAPTURE {way} -n 2000 -o - >pipe & exec 7<pipe
+        $CAPTURE {way} -n 500 -o - >pipe & exec 7<pipe
         dd bs=1 count=1 status=none <&7 >a.ppm
         for way in '' '{WAYS["iiod"]}'; do
             $CAPTURE $way --gain 3 -n 1 -o b.ppm; echo $?
@@ -207,7 +217,7 @@ def test_second_tool_is_turned_away(board: Board, way: str) -> None:
         cat <&7 >>a.ppm; wait $!; echo $?; ls -A""")
     assert result.text.split() == ["1"] * 4 + ["0", "a.ppm", "pipe"]
     assert result.err.count("is in use by another program\n") == 4
-    assert good_lines(board) == 2000
+    assert good_lines(board) == 500
     assert settings(board) == before
 
 

@@ -1,0 +1,127 @@
+#!/usr/bin/python3
+# SPDX-License-Identifier: GPL-2.0
+"""afe-capture's time beside iio_readdev's, its memory, and its top rate."""
+
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+sys.path[:0] = [str(Path(__file__).parents[1] / name) for name in ("tests", "vm")]
+
+from guest import Board  # noqa: E402
+from scans import Design, boot_designs  # noqa: E402
+
+LINE = 5000
+BYTES = 300_000_000
+RUNS = 3
+MAX_RATIO = {"afe-capture": 1.5, "calibrated": 3.0}
+MAX_MB = 32
+# The samples layout costs the kernel least, so the tool's share is largest.
+DESIGNS = {
+    "WM8199, 16-bit color": Design("wm8199", line=LINE,
+                                   sim="clock-frequency = <40000000>;"),
+    "WM8216, 10-bit gray": Design("wm8216", line=LINE, ratio=2,
+                                  sim="clock-frequency = <60000000>;"),
+}
+
+
+@dataclass(frozen=True)
+class Cost:
+    wall_s: float
+    cpu_s: float
+    megabytes: float
+
+
+def measure(board: Board, command: str, place: str, size: int) -> Cost:
+    """Run a command that must send at least `size` bytes to `place`."""
+    result = board.run(f"time -f '%e %U %S %M' {command} >{place}\n"
+                       "stat -c %s /tmp/out && rm /tmp/out || :")
+    # iio_readdev's status says nothing.
+    assert int(result.text or board.stats()["bytes"]) >= size, result.err
+    times = next(line for line in result.err.splitlines() if line[0].isdigit())
+    wall, user, system, kib = map(float, times.split())
+    return Cost(wall, user + system, kib * 1024 / 1e6)
+
+
+def line_bytes(design: Design) -> int:
+    return 2 * LINE * (3 if design.part.channels == 3 else 1)
+
+
+def capture(lines: int, calibrated: bool) -> str:
+    return (f"afe-capture -d $ID -n {lines} -o -"
+            + " -c /tmp/$ID.cal" * calibrated)
+
+
+def verdict(text: str, met: bool) -> bool:
+    print(f"{text}: {'met' if met else 'MISSED'}\n", flush=True)
+    return met
+
+
+def compare(board: Board, design: Design, place: str) -> bool:
+    scans = BYTES // (2 * design.part.channels)
+    lines = BYTES // line_bytes(design)
+    theirs = [f"iio_readdev -b {size} -s {scans} $ID"
+              for size in (1 << 14, 1 << 16, 1 << 18)]
+    commands = [*theirs, capture(lines, False), capture(lines, True)]
+    rounds = [[measure(board, command, place, BYTES) for command in commands]
+              for _ in range(RUNS)]
+    walls = [min(cost.wall_s for cost in costs) for costs in zip(*rounds)]
+    cpus = [min(cost.cpu_s for cost in costs) for costs in zip(*rounds)]
+    base_wall, base_cpu = min(walls[:-2]), min(cpus[:-2])
+
+    print(f"  {'iio_readdev':14}{base_wall:8.2f}{base_cpu:16.2f}")
+    met = True
+    for (name, most), wall, cpu in zip(MAX_RATIO.items(), walls[-2:], cpus[-2:]):
+        print(f"  {name:14}{wall:8.2f} ({wall / base_wall:4.2f}x)"
+              f"{cpu:8.2f} ({cpu / base_cpu:4.2f}x)", flush=True)
+        met &= wall <= most * base_wall
+    return met
+
+
+def times(boards: dict[str, Board]) -> bool:
+    print(f"Seconds and CPU seconds for {BYTES // 10**6} MB, the least of "
+          f"{RUNS} runs; iio_readdev at its best buffer size")
+    met = True
+    for name, design in DESIGNS.items():
+        for place, words in ("/tmp/out", "a file in tmpfs"), ("/dev/null",) * 2:
+            print(f"{name}, to {words}")
+            met &= compare(boards[name], design, place)
+    return verdict("At most {}x, and {}x calibrated".format(*MAX_RATIO.values()),
+                   met)
+
+
+def memory(board: Board, design: Design) -> bool:
+    print("Peak resident memory, with calibration and a row distance of 8")
+    most = 0.0
+    for lines in 100, 20_000:
+        cost = measure(board, capture(lines, True) + " --row-distance 8",
+                       "/dev/null", lines * line_bytes(design))
+        print(f"{lines:8} lines{cost.megabytes:6.1f} MB")
+        most = max(most, cost.megabytes)
+    return verdict(f"Under {MAX_MB} MB", most < MAX_MB)
+
+
+def top_rate(board: Board) -> bool:
+    board.sim(pace="realtime")
+    result = board.run(capture(120_000, False) + " >/dev/null", check=False)
+    print(result.err, end="")
+    return verdict("10 s at 60 MSPS in real time with nothing lost",
+                   not result.status)
+
+
+def main() -> int:
+    color, gray = DESIGNS
+    with boot_designs(DESIGNS) as boards:
+        for board in boards.values():
+            board.sim(ideal=0)
+            # The scan lets the board work out its lines before the clock runs.
+            board.run(f"""afe-calibrate -d $ID -n 16 --timeout 60 \
+                    --lamp $(basename /sys/class/leds/*lamp$BOARD) -o /tmp/$ID.cal
+                {capture(600, False)} --timeout 60 >/dev/null""")
+        results = [times(boards), memory(boards[color], DESIGNS[color]),
+                   top_rate(boards[gray])]
+    return 0 if all(results) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
