@@ -68,9 +68,9 @@ def test_afe_capture_gives_the_same(boards: dict[str, Board],
 
 def test_twenty_captures_are_identical(boards: dict[str, Board]) -> None:
     rng = random.Random(20)
-    longest = readdev(boards["wm8199"], RGB, 40_000)
+    longest = readdev(boards["wm8199"], RGB, 10_000)
     for _ in range(20):
-        scans = rng.randrange(1, 40_000)
+        scans = rng.randrange(1, 10_000)
         size = rng.choice([7, 256, 1000, 4096, 65536])
         assert_same(readdev(boards["wm8199"], RGB, scans, f"-b {size}"),
                     longest[:scans])

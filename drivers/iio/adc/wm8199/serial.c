@@ -181,7 +181,7 @@ int wm8199_serial_init(struct wm8199_state *st)
 		.precious_reg = wm8199_uncached_reg,
 		.reg_defaults = info->defaults,
 		.num_reg_defaults = info->num_defaults,
-		.cache_type = REGCACHE_FLAT,
+		.cache_type = REGCACHE_MAPLE,
 		.can_sleep = true,
 	};
 	struct spi_device *spi = st->spi;
