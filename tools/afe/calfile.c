@@ -25,7 +25,7 @@ struct parser {
 	unsigned int count;
 };
 
-static int truncated(const struct parser *p)
+static int fail_unfinished(const struct parser *p)
 {
 	return fail("%s is truncated: its last line is not 'end'", p->name);
 }
@@ -33,7 +33,7 @@ static int truncated(const struct parser *p)
 /* Whatever else is wrong with a last line that is not "end", it was cut. */
 static int refuse(const struct parser *p, const char *why)
 {
-	return feof(p->file) ? truncated(p) : fail("%s:%u: %s", p->name, p->line, why);
+	return feof(p->file) ? fail_unfinished(p) : fail("%s:%u: %s", p->name, p->line, why);
 }
 
 /* Read a line without its comment. Return 0 at the end of the file, else 1 or -1. */
@@ -120,7 +120,7 @@ static int parse_head(struct parser *p, struct calibration *cal)
 	if (!p->count)
 		return fail("%s is empty", p->name);
 	if (feof(p->file) && !strncmp(p->words[0], MAGIC, strlen(p->words[0])))
-		return truncated(p);
+		return fail_unfinished(p);
 	if (!at(p, MAGIC, 2))
 		return fail("%s is no calibration file: it does not start with '%s %s'",
 			    p->name, MAGIC, FORMAT_VERSION);

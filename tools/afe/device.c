@@ -342,7 +342,8 @@ static int take_lock(struct device *dev)
 	struct sockaddr_un address = { .sun_family = AF_UNIX };
 
 	snprintf(address.sun_path + 1, sizeof(address.sun_path) - 1, "afe-tools %.24s %.70s",
-		 dev->id, backend->uri ?: iio_context_get_attr_value(backend->context, "uri") ?: "");
+		 dev->id,
+		 backend->uri ?: iio_context_get_attr_value(backend->context, "uri") ?: "");
 
 	backend->lock = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
 	if (backend->lock >= 0 &&

@@ -18,7 +18,7 @@
 /* Not with system(), which would make us miss a Ctrl-C. */
 static int run_command(const char *command, const char *argument)
 {
-	char *argv[] = { "sh", "-c", NULL, NULL };
+	char *argv[4] = { "sh", "-c" };
 	int error, status = -1;
 	pid_t child;
 

@@ -104,7 +104,7 @@ def against_the_stock_buffer(boards: dict[str, Board]) -> bool:
         assert all(run.whole for pair in runs for run in pair)
         best.append([min(run.cpu_s for run in side) for side in zip(*runs)])
         print(f"{size:10}{best[-1][0]:8.2f}{best[-1][1]:8.2f}", flush=True)
-    mine, theirs = map(min, zip(*best))
+    mine, theirs = (min(side) for side in zip(*best))
     return verdict(f"Best against best {mine / theirs:.2f}x, target 1.1x",
                    mine <= 1.1 * theirs)
 

@@ -71,7 +71,7 @@ class Calibration:
 
 def read_calibration(path: Path) -> Calibration:
     head, *inputs = path.read_text().removesuffix("end\n").split("\ninput ")
-    tables = [[[np.nan] * 2 if "dead" in line else line.split()[1:]
+    tables = [[["nan"] * 2 if "dead" in line else line.split()[1:]
                for line in text.splitlines() if line[:1].isdigit()]
               for text in inputs]
     return Calibration(

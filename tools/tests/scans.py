@@ -25,7 +25,7 @@ _WIDEST = {"wm8141": 12, "wm8152": 4, "wm8198": 8, "wm8199": 8, "wm8216": 10}
 def read_picture(path: Path) -> Array:
     picture = scenes.load(path)
     shape = (picture.height, picture.width, 3)
-    samples = np.frombuffer(picture.ppm[-2 * np.prod(shape):], ">u2")
+    samples = np.frombuffer(picture.ppm[-2 * int(np.prod(shape)):], ">u2")
     return samples.reshape(shape).astype(np.int64)
 
 

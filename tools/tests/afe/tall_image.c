@@ -4,13 +4,14 @@
  * first row to just before 4 GiB. Each sample is its row's number.
  */
 
+#include <assert.h>
 #include <unistd.h>
 
 #include "pnm.h"
 
 #define WIDTH	3000
 
-_Static_assert(sizeof(long) == 4, "this is the test for 32-bit machines");
+static_assert(sizeof(long) == 4, "this is the test for 32-bit machines");
 
 static int add_row(struct pnm *pnm)
 {
