@@ -44,7 +44,7 @@ static int read_line(struct parser *p)
 	int c;
 
 	p->line++;
-	while ((c = getc(p->file)) != EOF && c != '\n') {
+	while ((c = getc_unlocked(p->file)) != EOF && c != '\n') {
 		empty = false;
 		comment |= c == '#';
 		if (p->line == 1 && !len && c >= 0xfe)

@@ -49,6 +49,9 @@ static void unmute(int saved)
 {
 	int error = errno;
 
+	if (saved < 0)
+		return;
+
 	dup2(saved, STDERR_FILENO);
 	close(saved);
 	errno = error;
@@ -64,7 +67,8 @@ int device_get(struct device *dev, const char *attr, char value[WORD_SIZE])
 	if (iio_device_identify_filename(dev->backend->iio, attr, &channel, &attr))
 		return -ENOENT;
 
-	saved = mute();
+	/* Only the network code prints here, and a run makes many reads. */
+	saved = dev->remote ? mute() : -1;
 	ret = channel ? iio_channel_attr_read(channel, attr, text, sizeof(text)) :
 			iio_device_attr_read(dev->backend->iio, attr, text, sizeof(text));
 	unmute(saved);

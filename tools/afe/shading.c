@@ -136,7 +136,8 @@ static inline uint16_t flatten(uint16_t code, struct shading_term term)
 
 	value = (value + (1 << (GAIN_BITS + DARK_BITS - 1))) >> (GAIN_BITS + DARK_BITS);
 
-	return value < 0 ? 0 : value > UINT16_MAX ? UINT16_MAX : value;
+	/* Saturate with masks from the sign bit, which are faster than comparisons. */
+	return (value | (UINT16_MAX - value) >> 63) & ~(value >> 63);
 }
 
 /* The result lasts until the next call. */

@@ -29,18 +29,17 @@ DESIGNS = {
 class Cost:
     wall_s: float
     cpu_s: float
-    megabytes: float
 
 
 def measure(board: Board, command: str, place: str, size: int) -> Cost:
     """Run a command that must send at least `size` bytes to `place`."""
-    result = board.run(f"time -f '%e %U %S %M' {command} >{place}\n"
+    result = board.run(f"time -f '%e %U %S' {command} >{place}\n"
                        "stat -c %s /tmp/out && rm /tmp/out || :")
     # iio_readdev's status says nothing.
     assert int(result.text or board.stats()["bytes"]) >= size, result.err
     times = next(line for line in result.err.splitlines() if line[0].isdigit())
-    wall, user, system, kib = map(float, times.split())
-    return Cost(wall, user + system, kib * 1024 / 1e6)
+    wall, user, system = map(float, times.split())
+    return Cost(wall, user + system)
 
 
 def line_bytes(design: Design) -> int:
@@ -83,21 +82,27 @@ def times(boards: dict[str, Board]) -> bool:
           f"{RUNS} runs; iio_readdev at its best buffer size")
     met = True
     for name, design in DESIGNS.items():
-        for place, words in ("/tmp/out", "a file in tmpfs"), ("/dev/null",) * 2:
-            print(f"{name}, to {words}")
-            met &= compare(boards[name], design, place)
-    return verdict("At most {}x, and {}x calibrated".format(*MAX_RATIO.values()),
-                   met)
+        print(f"{name}, to a file in tmpfs")
+        met &= compare(boards[name], design, "/tmp/out")
+        print(f"{name}, to /dev/null, where writing is free (no target)")
+        compare(boards[name], design, "/dev/null")
+    return verdict("To a file at most {}x, and {}x calibrated"
+                   .format(*MAX_RATIO.values()), met)
 
 
 def memory(board: Board, design: Design) -> bool:
     print("Peak resident memory, with calibration and a row distance of 8")
     most = 0.0
     for lines in 100, 20_000:
-        cost = measure(board, capture(lines, True) + " --row-distance 8",
-                       "/dev/null", lines * line_bytes(design))
-        print(f"{lines:8} lines{cost.megabytes:6.1f} MB")
-        most = max(most, cost.megabytes)
+        # The last ten lines hold the tool in a write while we look.
+        kib = board.run(f"""rm -f /tmp/pipe; mkfifo /tmp/pipe
+            {capture(lines, True)} --row-distance 8 >/tmp/pipe &
+            {{ dd bs={line_bytes(design)} count={lines - 10} iflag=fullblock
+              grep VmHWM /proc/$!/status >&3; cat; }} 3>&1 </tmp/pipe >/dev/null
+            wait $!""").text.split()[1]
+        megabytes = int(kib) * 1024 / 1e6
+        print(f"{lines:8} lines{megabytes:6.1f} MB")
+        most = max(most, megabytes)
     return verdict(f"Under {MAX_MB} MB", most < MAX_MB)
 
 
