@@ -5,6 +5,8 @@ wm8199-driver := ../drivers/iio/adc/wm8199
 wm8199-model := ../drivers/sim
 
 ccflags-y += -I$(src)/$(wm8199-driver) -I$(src)/$(wm8199-model)
+# Ahead of the architecture's folders: User-Mode Linux has a signal.c too.
+CFLAGS_model.o += -iquote$(src)/$(wm8199-model)
 
 obj-$(CONFIG_WM8199_KUNIT_TEST) += wm8199-kunit.o
 wm8199-kunit-y := module.o variants.o

@@ -247,6 +247,8 @@ static void external_references_set_the_ranges(struct kunit *test)
 	WM8199_EXPECT_NEAR(test, clamp_uv(f, 15), 1900000, 2);
 }
 
+KUNIT_ARRAY_PARAM_DESC(wm8199_variant, wm8199_variants, name);
+
 static struct kunit_case analog_cases[] = {
 	KUNIT_CASE_PARAM(every_code_follows_the_gain_law, wm8199_variant_gen_params),
 	KUNIT_CASE_PARAM(known_gains_and_scales, wm8199_variant_gen_params),

@@ -205,6 +205,8 @@ static void mclk_has_a_limit(struct kunit *test)
 	}
 }
 
+KUNIT_ARRAY_PARAM_DESC(wm8199_variant, wm8199_variants, name);
+
 static struct kunit_case modes_cases[] = {
 	KUNIT_CASE_PARAM(start_up_settings_are_legal_at_every_ratio, wm8199_variant_gen_params),
 	KUNIT_CASE_PARAM(cds_depends_on_the_ratio, wm8199_variant_gen_params),

@@ -9,6 +9,7 @@
 #include <linux/regulator/machine.h>
 #include <linux/string.h>
 
+#include "compat.h"
 #include "rig.h"
 
 /* The chip's own supplies are one rail. */
@@ -157,7 +158,7 @@ static void rig_add_mclk(struct rig *rig)
 							       dev_name(&rig->spi->dev)), 0);
 }
 
-static void rig_gpio_set(struct gpio_chip *gc, unsigned int pin, int level)
+static WM8199_GPIO_SET_TYPE rig_gpio_set(struct gpio_chip *gc, unsigned int pin, int level)
 {
 	struct rig *rig = gpiochip_get_data(gc);
 
@@ -169,6 +170,8 @@ static void rig_gpio_set(struct gpio_chip *gc, unsigned int pin, int level)
 		sim_chip_set_pin(&rig->chip, SIM_PIN_OEB, level);
 	else if (pin == RIG_RESET)
 		sim_chip_set_pin(&rig->chip, SIM_PIN_NRESET, level);
+
+	return (WM8199_GPIO_SET_TYPE)0;
 }
 
 static int rig_gpio_output(struct gpio_chip *gc, unsigned int pin, int level)

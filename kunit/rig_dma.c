@@ -7,6 +7,7 @@
 #include <linux/minmax.h>
 #include <linux/sizes.h>
 
+#include "compat.h"
 #include "rig.h"
 
 static struct rig_dma *to_rig_dma(struct dma_chan *chan)
@@ -124,7 +125,7 @@ void rig_add_dma(struct rig *rig)
 
 #ifdef CONFIG_ARCH_HAS_SYNC_DMA_FOR_DEVICE
 	/* This engine writes through the CPU's caches. */
-	rig->dev->dma_coherent = true;
+	dev_set_dma_coherent(rig->dev);
 #endif
 	rig->dev->dma_parms = &dma->parms;
 	dma->parms.max_segment_size = SZ_64K;

@@ -32,7 +32,7 @@ static s64 wm8216_gain(unsigned int code)
 	return 660000000 + div_u64(7340000000ULL * code, 511);
 }
 
-static const struct wm8199_variant variants[] = {
+const struct wm8199_variant wm8199_variants[] = {
 	{
 		.name = "wm8141", .info = &wm8141_chip_info,
 		.top_code = 4095, .top_gain_code = 255, .unity_gain_code = 75,
@@ -92,13 +92,6 @@ static const struct wm8199_variant variants[] = {
 			   { 257, 4351546, 269564088 }, { 511, 8000000, 146627566 } },
 	},
 };
-
-KUNIT_ARRAY_PARAM_DESC(variant, variants, name);
-
-const void *wm8199_variant_gen_params(const void *prev, char *desc)
-{
-	return variant_gen_params(prev, desc);
-}
 
 /* A board for negative video at 6:1, with its start-up settings */
 void wm8199_variant_setup(const struct wm8199_variant *variant, struct wm8199_board *board,

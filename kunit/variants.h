@@ -32,7 +32,8 @@ struct wm8199_variant {
 	} known[4];
 };
 
-const void *wm8199_variant_gen_params(const void *prev, char *desc);
+extern const struct wm8199_variant wm8199_variants[8];
+
 void wm8199_variant_setup(const struct wm8199_variant *variant, struct wm8199_board *board,
 			  struct wm8199_settings *set);
 const struct wm8199_bus *wm8199_find_bus(const struct wm8199_chip_info *info,

@@ -35,4 +35,16 @@
 #define WM8199_IMPORT_KUNIT_NS() MODULE_IMPORT_NS(EXPORTED_FOR_KUNIT_TESTING)
 #endif
 
+/* For the KUnit suites: a GPIO controller's set() returns an error from 6.17. */
+#if LINUX_VERSION_MAJOR > 6 || LINUX_VERSION_PATCHLEVEL >= 17
+#define WM8199_GPIO_SET_TYPE int
+#else
+#define WM8199_GPIO_SET_TYPE void
+#endif
+
+/* For the KUnit suites: the member is a flag in 7.2. */
+#if LINUX_VERSION_MAJOR == 6 || (LINUX_VERSION_MAJOR == 7 && LINUX_VERSION_PATCHLEVEL < 2)
+#define dev_set_dma_coherent(dev) ((dev)->dma_coherent = true)
+#endif
+
 #endif
