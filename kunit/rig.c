@@ -276,6 +276,8 @@ struct rig *rig_new_probed(struct kunit *test, const char *tree)
 	struct rig *rig = rig_new(test, tree);
 
 	KUNIT_ASSERT_EQ(test, rig_probe(rig), 0);
+	/* Registering the IIO device has woken its parent. */
+	pm_runtime_suspend(&rig->spi->dev);
 
 	return rig;
 }

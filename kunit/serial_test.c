@@ -160,14 +160,14 @@ static void probe_returns_each_failure(struct kunit *test)
 	for (steps = 0; ; steps++) {
 		inject(rig, steps);
 		ret = rig_probe(rig);
-		/* Without runtime PM, probe ends with a wake-up, whose failure is only logged. */
-		if (!IS_ENABLED(CONFIG_PM) && !ret)
+		if (!ret)
 			break;
-		if (!failed_with(rig, ret))
-			break;
+		KUNIT_ASSERT_TRUE(test, failed_with(rig, ret));
 		KUNIT_EXPECT_FALSE(test, rig->powered || rig->mclk_on);
 	}
 
+	/* The last frame is a wake-up, whose failure is only logged. */
+	rig_expect_log(rig, "cannot write EN");
 	/* A reset, the check of the part, and 16 registers */
 	KUNIT_EXPECT_GT(test, steps, 20);
 	rig_expect_cache_agrees(rig);
