@@ -73,6 +73,7 @@ struct rig_dma {
 	int limit;
 	/* Callbacks wait for rig_dma_report(). */
 	bool late_callbacks;
+	bool reports_on_issue;
 };
 
 struct rig {

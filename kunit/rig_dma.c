@@ -48,7 +48,11 @@ static struct dma_async_tx_descriptor *rig_prep(struct dma_chan *chan, struct sc
 
 static void rig_issue_pending(struct dma_chan *chan)
 {
-	to_rig_dma(chan)->issued = to_rig_dma(chan)->submitted;
+	struct rig_dma *dma = to_rig_dma(chan);
+
+	dma->issued = dma->submitted;
+	if (dma->reports_on_issue)
+		rig_dma_report(container_of(dma, struct rig, dma));
 }
 
 static enum dma_status rig_tx_status(struct dma_chan *chan, dma_cookie_t cookie,

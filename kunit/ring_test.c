@@ -149,7 +149,35 @@ static void a_stalled_reader_gets_all_that_was_stored(struct kunit *test)
 
 	/* The ring holds a second. */
 	KUNIT_EXPECT_GT(test, s->fed, 1000 * SCAN);
-	expect_end(s, s->fed - BLOCK, "overflow");
+	/* The last block is the margin, and one more found no room. */
+	expect_end(s, s->fed - 2 * BLOCK, "overflow");
+}
+
+/* The engine may have finished it without its driver knowing yet. */
+static void an_engine_on_its_last_block_counts_as_dry(struct kunit *test)
+{
+	struct stream *s = start(test);
+
+	KUNIT_ASSERT_TRUE(test, feed(s, 3 * BLOCK));
+	s->rig->dma.late_callbacks = true;
+	while (s->rig->dma.finished < s->rig->dma.issued - 1)
+		KUNIT_ASSERT_TRUE(test, feed(s, BLOCK));
+
+	expect_end(s, 3 * BLOCK, "overflow");
+}
+
+/* As pl330 does */
+static void callbacks_may_come_from_issue_pending(struct kunit *test)
+{
+	struct stream *s = start(test);
+
+	KUNIT_ASSERT_TRUE(test, feed(s, 3 * BLOCK));
+	s->rig->dma.late_callbacks = true;
+	s->rig->dma.reports_on_issue = true;
+	KUNIT_ASSERT_TRUE(test, feed(s, 3 * BLOCK));
+
+	KUNIT_EXPECT_EQ(test, drain(s, PIECE), 0);
+	KUNIT_EXPECT_EQ(test, s->read, 6 * BLOCK);
 }
 
 /* The reader frees a block, which hides from later callbacks that the engine had none. */
@@ -174,7 +202,7 @@ static void late_callbacks_alone_lose_nothing(struct kunit *test)
 
 	s->rig->dma.late_callbacks = true;
 	for (int round = 0; round < 3; round++) {
-		while (s->rig->dma.finished < s->rig->dma.issued - 1)
+		while (s->rig->dma.finished < s->rig->dma.issued - 2)
 			KUNIT_ASSERT_TRUE(test, feed(s, BLOCK));
 		rig_dma_report(s->rig);
 		KUNIT_ASSERT_EQ(test, drain(s, PIECE), 0);
@@ -222,6 +250,8 @@ static void blocks_fit_the_segment_limit(struct kunit *test)
 static struct kunit_case ring_cases[] = {
 	KUNIT_CASE_PARAM(any_read_size_follows_the_ring_round, layout_gen_params),
 	KUNIT_CASE_PARAM(a_stalled_reader_gets_all_that_was_stored, layout_gen_params),
+	KUNIT_CASE_PARAM(an_engine_on_its_last_block_counts_as_dry, layout_gen_params),
+	KUNIT_CASE_PARAM(callbacks_may_come_from_issue_pending, layout_gen_params),
 	KUNIT_CASE_PARAM(a_dry_engine_is_noticed_before_its_callbacks, layout_gen_params),
 	KUNIT_CASE_PARAM(late_callbacks_alone_lose_nothing, layout_gen_params),
 	KUNIT_CASE_PARAM(a_failed_block_is_dropped_and_a_short_one_kept, layout_gen_params),

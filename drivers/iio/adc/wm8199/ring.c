@@ -104,54 +104,61 @@ static u64 wm8199_ring_bytes(struct wm8199_ring *ring)
 	return (u64)ring->num_chunks * ring->chunk_bytes;
 }
 
-/* Give the engine free blocks, until it has @depth bytes to fill. */
-static void wm8199_ring_refill(struct wm8199_ring *ring, u64 depth)
-{
-	u64 end = min(ring->consumed + wm8199_ring_bytes(ring), ring->completed + depth);
-	u64 before = ring->queued;
-	struct dma_tx_state state;
-	dma_cookie_t last;
-
-	while (ring->running && ring->queued + ring->block_bytes <= end)
-		if (wm8199_ring_queue_block(ring))
-			wm8199_ring_end(ring, WM8199_ERROR_DESCRIPTOR);
-
-	if (ring->queued == before)
-		return;
-
-	dma_async_issue_pending(ring->chan);
-	if (!before)
-		return;
-
-	/* The engine may have run dry already, with its callbacks still due. */
-	last = *wm8199_ring_cookie(ring, before - 1);
-	if (dmaengine_tx_status(ring->chan, last, &state) == DMA_COMPLETE)
-		wm8199_ring_end(ring, WM8199_ERROR_OVERFLOW);
-}
-
 static u64 wm8199_ring_depth(struct wm8199_ring *ring)
 {
 	return min_t(u64, WM8199_MAX_QUEUED * ring->block_bytes, wm8199_ring_bytes(ring));
 }
 
+/*
+ * The engine's driver learns of a finished block late, so an engine that seems
+ * to be on its last one may have run dry already.
+ */
+static bool wm8199_ring_on_last_block(struct wm8199_ring *ring)
+{
+	dma_cookie_t cookie = *wm8199_ring_cookie(ring, ring->queued - 2 * ring->block_bytes);
+	struct dma_tx_state state;
+
+	return dmaengine_tx_status(ring->chan, cookie, &state) == DMA_COMPLETE;
+}
+
+/* Give the engine free blocks, until it has @depth bytes to fill. */
+static void wm8199_ring_refill(struct wm8199_ring *ring, u64 depth)
+{
+	scoped_guard(spinlock_irqsave, &ring->lock) {
+		u64 end = min(ring->consumed + wm8199_ring_bytes(ring), ring->completed + depth);
+
+		if (ring->running && ring->queued && wm8199_ring_on_last_block(ring))
+			wm8199_ring_end(ring, WM8199_ERROR_OVERFLOW);
+
+		while (ring->running && ring->queued + ring->block_bytes <= end)
+			if (wm8199_ring_queue_block(ring))
+				wm8199_ring_end(ring, WM8199_ERROR_DESCRIPTOR);
+
+		if (!ring->running)
+			return;
+	}
+
+	/*
+	 * Without the lock, as some engines run callbacks from here. If this
+	 * task is preempted first, the next callback issues its blocks in time.
+	 */
+	dma_async_issue_pending(ring->chan);
+}
+
 static void wm8199_ring_block_done(void *data, const struct dmaengine_result *result)
 {
 	struct wm8199_ring *ring = data;
+	u32 missing = min(result->residue, ring->block_bytes);
 
-	guard(spinlock_irqsave)(&ring->lock);
+	scoped_guard(spinlock_irqsave, &ring->lock) {
+		if (result->result != DMA_TRANS_NOERROR)
+			wm8199_ring_end(ring, WM8199_ERROR_DMA);
 
-	if (result->result != DMA_TRANS_NOERROR) {
-		wm8199_ring_end(ring, WM8199_ERROR_DMA);
-		return;
+		ring->completed += ring->block_bytes;
+		wm8199_ring_publish(ring, ring->completed - missing);
+		if (missing)
+			wm8199_ring_end(ring, WM8199_ERROR_SHORT_BLOCK);
 	}
-
-	ring->completed += ring->block_bytes;
-	wm8199_ring_publish(ring, ring->completed - min(result->residue, ring->block_bytes));
-
-	if (result->residue)
-		wm8199_ring_end(ring, WM8199_ERROR_SHORT_BLOCK);
-	else if (ring->completed == ring->queued)
-		wm8199_ring_end(ring, WM8199_ERROR_OVERFLOW);
 
 	wm8199_ring_refill(ring, wm8199_ring_depth(ring));
 }
@@ -292,18 +299,21 @@ int wm8199_ring_alloc(struct wm8199_ring *ring, u32 bytes_per_s,
 int wm8199_ring_start(struct wm8199_ring *ring)
 {
 	struct dma_slave_caps caps;
+	enum wm8199_error error;
 
-	scoped_guard(spinlock_irqsave, &ring->lock) {
+	scoped_guard(spinlock_irqsave, &ring->lock)
 		ring->running = true;
-		/*
-		 * Some engines finish all that was issued together before they
-		 * report any of it. Two batches keep those busy too.
-		 */
-		wm8199_ring_refill(ring, wm8199_ring_depth(ring) / 2);
-		wm8199_ring_refill(ring, wm8199_ring_depth(ring));
-		if (!ring->running)
-			return -EIO;
-	}
+
+	/*
+	 * Some engines finish all that was issued together before they report
+	 * any of it. Two batches keep those busy too.
+	 */
+	wm8199_ring_refill(ring, wm8199_ring_depth(ring) / 2);
+	wm8199_ring_refill(ring, wm8199_ring_depth(ring));
+
+	wm8199_ring_filled(ring, &error);
+	if (error)
+		return -EIO;
 
 	if (!dma_get_slave_caps(ring->chan, &caps) &&
 	    caps.residue_granularity == DMA_RESIDUE_GRANULARITY_BURST)
@@ -374,8 +384,9 @@ void wm8199_ring_consume(struct wm8199_ring *ring, size_t len)
 						 ring->block_bytes, DMA_FROM_DEVICE);
 	}
 
-	guard(spinlock_irqsave)(&ring->lock);
-	ring->consumed = end;
+	scoped_guard(spinlock_irqsave, &ring->lock)
+		ring->consumed = end;
+
 	if (block_free)
 		wm8199_ring_refill(ring, wm8199_ring_depth(ring));
 }
