@@ -48,6 +48,7 @@ enum sim_fault_kind {
 	SIM_FAULT_SLIP,
 	SIM_FAULT_STOP,
 	SIM_FAULT_LATE_WRITE,
+	SIM_FAULT_MISSED_LINE,
 };
 
 struct sim_fault {
@@ -64,7 +65,9 @@ struct sim_source {
 	u32 key;
 	/* Stands for the gains, offsets and lamp of the last line; 0 before any */
 	u32 settled_key;
-	bool write_late;
+	/* What goes wrong with the next line's interrupt */
+	enum sim_fault_kind line_fault;
+	bool edge_owed;
 
 	u64 lines;
 	size_t line_bytes;
@@ -123,10 +126,9 @@ struct sim_board {
 	struct sim_source source;
 	struct sim_stats stats;
 	enum sim_pace pace;
-	/* The engine's work waits here for descriptors, the line handler, and its end. */
+	/* The engine's work waits here for descriptors, and for its end. */
 	wait_queue_head_t wait;
 	unsigned long irq_requested;
-	unsigned long irq_masked;
 
 	spinlock_t lock; /* protects the rest */
 	struct sim_chip chip;

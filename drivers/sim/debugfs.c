@@ -26,6 +26,7 @@ static const char * const sim_faults[] = {
 	[SIM_FAULT_SLIP] = "slip",
 	[SIM_FAULT_STOP] = "stop",
 	[SIM_FAULT_LATE_WRITE] = "late-write",
+	[SIM_FAULT_MISSED_LINE] = "missed-line",
 };
 
 static void sim_show_registers(struct seq_file *out, struct sim_board *board)

@@ -114,7 +114,8 @@ static void sim_engine_inject(struct sim_board *board, struct sim_transfer *tran
 		wait_event_idle(board->wait, !READ_ONCE(board->engine.started));
 		break;
 	case SIM_FAULT_LATE_WRITE:
-		board->source.write_late = true;
+	case SIM_FAULT_MISSED_LINE:
+		board->source.line_fault = kind;
 		break;
 	default:
 		break;

@@ -3,6 +3,7 @@
 
 #include <linux/cleanup.h>
 #include <linux/gpio/driver.h>
+#include <linux/interrupt.h>
 #include <linux/irq.h>
 #include <linux/irqdomain.h>
 #include <linux/module.h>
@@ -39,16 +40,23 @@ void sim_pins_drive(struct sim_board *board, enum sim_gpio gpio, bool level)
 		sim_chip_set_pin(&board->chip, chip_pins[gpio], level);
 }
 
-/* Run the handler, or wake its thread. The line stays masked until that is done. */
+/* Run the handler, and wait for its thread. */
 void sim_pins_interrupt(struct sim_board *board, enum sim_gpio gpio)
 {
-	if (test_bit(gpio, &board->irq_requested))
-		generic_handle_domain_irq_safe(board->gpio.irq.domain, gpio);
+	if (!test_bit(gpio, &board->irq_requested))
+		return;
+
+	generic_handle_domain_irq_safe(board->gpio.irq.domain, gpio);
+	synchronize_irq(irq_find_mapping(board->gpio.irq.domain, gpio));
 }
 
 static int sim_pins_get(struct gpio_chip *gc, unsigned int gpio)
 {
 	struct sim_board *board = gpiochip_get_data(gc);
+
+	/* The handler is a line behind: the next one starts while it is at work. */
+	if (gpio == SIM_GPIO_LINE && xchg(&board->source.edge_owed, false))
+		generic_handle_domain_irq_safe(gc->irq.domain, gpio);
 
 	guard(spinlock_irqsave)(&board->lock);
 
@@ -88,17 +96,6 @@ static struct sim_board *sim_irq_board(struct irq_data *data)
 	return gpiochip_get_data(irq_data_get_irq_chip_data(data));
 }
 
-static void sim_irq_mask(struct irq_data *data)
-{
-	set_bit(irqd_to_hwirq(data), &sim_irq_board(data)->irq_masked);
-}
-
-static void sim_irq_unmask(struct irq_data *data)
-{
-	clear_bit(irqd_to_hwirq(data), &sim_irq_board(data)->irq_masked);
-	wake_up(&sim_irq_board(data)->wait);
-}
-
 static unsigned int sim_irq_startup(struct irq_data *data)
 {
 	gpiochip_enable_irq(&sim_irq_board(data)->gpio, irqd_to_hwirq(data));
@@ -111,7 +108,6 @@ static void sim_irq_shutdown(struct irq_data *data)
 {
 	clear_bit(irqd_to_hwirq(data), &sim_irq_board(data)->irq_requested);
 	gpiochip_disable_irq(&sim_irq_board(data)->gpio, irqd_to_hwirq(data));
-	sim_irq_unmask(data);
 }
 
 static int sim_irq_set_type(struct irq_data *data, unsigned int type)
@@ -123,8 +119,6 @@ static const struct irq_chip sim_irq_chip = {
 	.name = "afe-sim",
 	.irq_startup = sim_irq_startup,
 	.irq_shutdown = sim_irq_shutdown,
-	.irq_mask = sim_irq_mask,
-	.irq_unmask = sim_irq_unmask,
 	.irq_set_type = sim_irq_set_type,
 	.flags = IRQCHIP_IMMUTABLE,
 	GPIOCHIP_IRQ_RESOURCE_HELPERS,
@@ -145,7 +139,7 @@ int sim_pins_register(struct sim_board *board)
 	gc->direction_input = sim_pins_direction_input;
 	gc->direction_output = sim_pins_direction_output;
 	gpio_irq_chip_set_chip(&gc->irq, &sim_irq_chip);
-	gc->irq.handler = handle_level_irq;
+	gc->irq.handler = handle_simple_irq;
 
 	return devm_gpiochip_add_data(board->dev, gc, board);
 }

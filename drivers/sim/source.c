@@ -123,11 +123,6 @@ static void sim_source_render(struct sim_board *board, u32 row, unsigned int lig
 	}
 }
 
-static bool sim_source_line_handled(struct sim_board *board)
-{
-	return !test_bit(SIM_GPIO_LINE, &board->irq_masked) || !READ_ONCE(board->engine.started);
-}
-
 /*
  * Tell the chip or the CPU that a line starts. An emulated CPU has no deadlines,
  * so the sensor waits for the handler, unless that is to be late.
@@ -140,13 +135,11 @@ static void sim_source_signal_line(struct sim_board *board)
 		sim_chip_set_pin(&board->chip, SIM_PIN_ACYC, false);
 	}
 
-	if (!test_bit(SIM_GPIO_LINE, &board->irq_requested) || board->source.write_late)
+	if (board->source.line_fault)
 		return;
 
-	wait_event_idle(board->wait, sim_source_line_handled(board));
 	sim_pins_drive(board, SIM_GPIO_LINE, true);
 	sim_pins_interrupt(board, SIM_GPIO_LINE);
-	wait_event_idle(board->wait, sim_source_line_handled(board));
 	sim_pins_drive(board, SIM_GPIO_LINE, false);
 }
 
@@ -162,9 +155,12 @@ static void sim_source_next_line(struct sim_board *board)
 		sim_source_signal_line(board);
 	unsettled = sim_source_look(board);
 
-	if (source->write_late && source->lines) {
-		source->write_late = false;
-		sim_pins_interrupt(board, SIM_GPIO_LINE);
+	if (source->line_fault && source->lines) {
+		if (source->line_fault == SIM_FAULT_LATE_WRITE)
+			sim_pins_interrupt(board, SIM_GPIO_LINE);
+		else
+			source->edge_owed = true;
+		source->line_fault = SIM_FAULT_NONE;
 	}
 
 	/* While colors take turns the motor moves every third line. */
@@ -198,7 +194,8 @@ void sim_source_start(struct sim_board *board)
 
 	source->key = 0;
 	source->lines = 0;
-	source->write_late = false;
+	source->line_fault = SIM_FAULT_NONE;
+	source->edge_owed = false;
 	source->next = source->scratch;
 	source->left = sim_port_start(&board->port, &board->chip, source->scratch);
 }

@@ -22,6 +22,8 @@ DESIGNS = {
                         layout="beats", width=6),
     "flags-4+4+4": Design("wm8141", sim=SLOW, layout="beats", width=4),
     "switched": Design("wm8152", LINE, SLOW),
+    # A block holds several of its lines.
+    "short-lines": Design("wm8152", LINE, SLOW, line=5),
 }
 # All but one of these store 6 bytes a pixel, in blocks of this many pixels.
 BLOCK = 256 // 6 + 1
@@ -96,11 +98,12 @@ def test_slipped_beat(board: Board, name: str, stride: int) -> None:
         assert 900 < good_scans(board, name, "bus-slip") <= 1000
 
 
-@pytest.mark.parametrize("name", ["switched"])
-def test_late_write(board: Board, name: str) -> None:
-    board.sim(fault="late-write 60000")
-    # Three lines of 68 pixels and 6 bytes a pixel make a row.
-    assert 3333 - 2 * 68 <= good_scans(board, name, "late-line") <= 3333 + 68
+@pytest.mark.parametrize("name", ["short-lines"])
+@pytest.mark.parametrize("fault", ["late-write", "missed-line"])
+def test_late_write(board: Board, name: str, fault: str) -> None:
+    # In the red line of row 20, early in a block; a row has 90 bytes.
+    board.sim(fault=f"{fault} 1810")
+    assert 17 * 5 <= good_scans(board, name, "late-line") <= 20 * 5
 
 
 @EITHER

@@ -105,7 +105,7 @@ def test_every_attribute_is_described(vm: Guest) -> None:
                        "| cut -d/ -f2").text.split()) - {"dev", "name", "uevent"}
     ours = {f for f in files
             if not f.startswith(("in_", "out_", "sampling_frequency"))}
-    assert ours == set(re.findall(r"What:.*/(\w+)", ABI.read_text()))
+    assert ours == set(re.findall(r"What:.*X/(?!in_|out_)(\w+)", ABI.read_text()))
     assert {re.sub(r"^in_voltage\d", "in_voltageY", f).removesuffix("_available")
             for f in files if "in_voltage_" not in f} <= quoted("attributes")
 

@@ -7,6 +7,7 @@
 #include <linux/device.h>
 #include <linux/iio/iio.h>
 #include <linux/math64.h>
+#include <linux/minmax.h>
 #include <linux/spi/spi.h>
 #include <linux/sysfs.h>
 #include <linux/units.h>
@@ -76,6 +77,15 @@ static int wm8199_read_raw(struct iio_dev *indio_dev, const struct iio_chan_spec
 	}
 }
 
+/* The pixel rate that the clock and the part allow, from an MCLK near @hz */
+static int wm8199_nearest_frequency(struct wm8199_state *st, unsigned long hz)
+{
+	unsigned long max_hz = wm8199_mclk_max_hz(&st->board, st->board.channels);
+	long rounded = clk_round_rate(st->mclk, min(hz, max_hz));
+
+	return clamp_t(long, rounded, st->board.ratio, max_hz) / st->board.ratio;
+}
+
 static int wm8199_read_avail(struct iio_dev *indio_dev, const struct iio_chan_spec *chan,
 			     const int **vals, int *type, int *length, long mask)
 {
@@ -112,9 +122,9 @@ static int wm8199_read_avail(struct iio_dev *indio_dev, const struct iio_chan_sp
 		return IIO_AVAIL_RANGE;
 	case IIO_CHAN_INFO_SAMP_FREQ:
 		range = st->frequency_range;
-		range[0] = 1;
+		range[0] = wm8199_nearest_frequency(st, board->ratio);
 		range[1] = 1;
-		range[2] = wm8199_mclk_max_hz(board, board->channels) / board->ratio;
+		range[2] = wm8199_nearest_frequency(st, ULONG_MAX);
 		*vals = range;
 		return IIO_AVAIL_RANGE;
 	default:

@@ -124,7 +124,8 @@ int wm8199_power_init(struct wm8199_state *st)
 	if (IS_ERR(st->mclk))
 		return dev_err_probe(dev, PTR_ERR(st->mclk), "cannot get MCLK from clocks\n");
 
-	st->oeb = devm_gpiod_get_optional(dev, "oeb", GPIOD_OUT_LOW);
+	/* Asserted, both are low, as pins must be on a chip without supplies. */
+	st->oeb = devm_gpiod_get_optional(dev, "oeb", GPIOD_OUT_HIGH);
 	if (IS_ERR(st->oeb))
 		return dev_err_probe(dev, PTR_ERR(st->oeb), "cannot get oeb-gpios\n");
 
@@ -191,6 +192,7 @@ void wm8199_idle(struct wm8199_state *st)
 static void wm8199_disable_supplies(struct wm8199_state *st, unsigned int count)
 {
 	gpiod_set_value_cansleep(st->reset, 1);
+	gpiod_set_value_cansleep(st->oeb, 1);
 	while (count--)
 		regulator_disable(st->supplies[count]);
 }
@@ -211,11 +213,9 @@ static int wm8199_start_chip(struct wm8199_state *st, bool identify)
 	guard(mutex)(&st->lock);
 
 	ret = wm8199_reset(st);
-	if (!ret && identify) {
-		gpiod_set_value_cansleep(st->oeb, 1);
+	if (!ret && identify)
 		ret = wm8199_identify(st);
-		gpiod_set_value_cansleep(st->oeb, 0);
-	}
+	gpiod_set_value_cansleep(st->oeb, 0);
 	if (!ret)
 		ret = wm8199_write_all(st);
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Starting and stopping a stream, and the interrupts that come during one. */
 
+#include <linux/atomic.h>
 #include <linux/cleanup.h>
 #include <linux/clk.h>
 #include <linux/device.h>
@@ -32,12 +33,23 @@ static void wm8199_vouch_for_line(struct wm8199_state *st)
 	wm8199_ring_vouch(&st->buffer->ring, st->line_end);
 }
 
+static irqreturn_t wm8199_line_irq(int irq, void *data)
+{
+	struct wm8199_state *st = data;
+
+	/* The thread is a whole line late, and would take this signal for its own. */
+	if (atomic_xchg(&st->line_due, 1))
+		wm8199_ring_fail(&st->buffer->ring, WM8199_ERROR_LATE_LINE);
+
+	return IRQ_WAKE_THREAD;
+}
+
 /*
  * The line signal is active from the start of a line until its first used
  * pixel, so the write was in time if the signal still is. That needs no clock,
  * and so covers the latency of the interrupt too.
  */
-static irqreturn_t wm8199_line_irq(int irq, void *data)
+static irqreturn_t wm8199_line_thread(int irq, void *data)
 {
 	struct wm8199_state *st = data;
 	struct wm8199_settings set;
@@ -50,6 +62,7 @@ static irqreturn_t wm8199_line_irq(int irq, void *data)
 		wm8199_vouch_for_line(st);
 	else
 		wm8199_ring_fail(&st->buffer->ring, WM8199_ERROR_LATE_LINE);
+	atomic_set(&st->line_due, 0);
 
 	return IRQ_HANDLED;
 }
@@ -67,12 +80,13 @@ static int wm8199_follow_lines(struct wm8199_state *st, const struct wm8199_form
 		first_used = min(first_used, board->masked.start);
 	st->line_end = fmt->skip + (u64)first_used * fmt->stride;
 	wm8199_vouch_for_line(st);
+	atomic_set(&st->line_due, 0);
 
 	irq = gpiod_to_irq(st->line);
 	if (irq < 0)
 		return irq;
 
-	ret = request_threaded_irq(irq, NULL, wm8199_line_irq, edge | IRQF_ONESHOT,
+	ret = request_threaded_irq(irq, wm8199_line_irq, wm8199_line_thread, edge,
 				   dev_name(&st->spi->dev), st);
 	if (!ret)
 		st->line_irq = irq;
@@ -162,6 +176,12 @@ static int wm8199_postenable(struct iio_dev *indio_dev)
 	struct device *dev = &st->spi->dev;
 	struct wm8199_format fmt;
 	int ret;
+
+	/* Writes are blind, so nothing else would notice. */
+	if (!st->powered) {
+		dev_err(dev, "the chip has been off since a resume failed\n");
+		return -EIO;
+	}
 
 	ret = pm_runtime_resume_and_get(dev);
 	if (ret)

@@ -38,6 +38,8 @@ struct wm8199_state {
 	bool capturing;
 	/* Where the line that the driver last switched to ends, as for the ring */
 	u64 line_end;
+	/* A line has started, and its color is not yet in the chip. */
+	atomic_t line_due;
 
 	/*
 	 * Protects all below, and keeps the registers in step with the
@@ -80,10 +82,11 @@ extern const struct dev_pm_ops wm8199_pm_ops;
 
 /* serial.c */
 int wm8199_serial_init(struct wm8199_state *st);
-bool wm8199_can_read(struct wm8199_state *st);
 int wm8199_read_chip(struct wm8199_state *st, unsigned int reg, unsigned int *val);
 int wm8199_reset(struct wm8199_state *st);
 int wm8199_identify(struct wm8199_state *st);
+
+/* settings.c */
 int wm8199_write_all(struct wm8199_state *st);
 int wm8199_apply(struct wm8199_state *st, const struct wm8199_settings *set);
 
