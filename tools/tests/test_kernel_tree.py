@@ -22,7 +22,7 @@ EDITED = ("drivers/iio/adc/Kconfig", "drivers/iio/adc/Makefile",
 # Leaves out what User-Mode Linux has by default and the suites do not use.
 QUICK_BUILD = ("EXPERT=y", "CC_OPTIMIZE_FOR_SIZE=y", *(f"{name}=n" for name in (
     "AIO", "BLOCK", "COREDUMP", "HWMON", "INPUT", "IO_URING", "IOMMU_SUPPORT",
-    "NAMESPACES", "PROC_FS", "SHMEM", "USB_SUPPORT")))
+    "NAMESPACES", "PM", "PROC_FS", "SHMEM", "SUSPEND", "USB_SUPPORT")))
 
 
 def contents(folder: Path) -> dict[str, bytes]:

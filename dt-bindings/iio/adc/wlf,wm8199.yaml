@@ -144,7 +144,7 @@ properties:
   wlf,stored-slots:
     description:
       The capture hardware removes the chip's latency, and keeps only this many
-      slots from the start of each pixel period. A slot is one conversion: 2 MCLK
+      slots from the start of each pixel period. A slot is one conversion, 2 MCLK
       periods, or 3 where wlf,mclk-per-pixel is 3, or 1 on WM8216. Without this
       property it stores them all, the idle ones included. It cannot keep more
       than the period has.
