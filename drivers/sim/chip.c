@@ -186,6 +186,9 @@ void sim_chip_set_pin(struct sim_chip *chip, enum sim_pin pin, bool level)
 
 	chip->pins[pin] = level;
 
+	if (chip->pins[SIM_PIN_OEB] && !chip->pins[SIM_PIN_POWER])
+		sim_chip_violate(chip, "OEB was high without supplies", -1);
+
 	switch (pin) {
 	case SIM_PIN_SCK:
 		sim_chip_clock(chip, level);

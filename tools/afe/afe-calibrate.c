@@ -210,7 +210,11 @@ static int calibrate(struct calibrate_args *args, struct device *dev, struct new
 		warnx("nothing was written, and the earlier settings are back");
 	tuner_free(&tuner);
 
-	return rig_close(&args->rig) ?: ret;
+	if (rig_close(&args->rig) && !ret)
+		return fail("%s is written and in force, but the lamp or head may not be ready",
+			    out->name);
+
+	return ret;
 }
 
 int main(int argc, char **argv)
@@ -220,6 +224,7 @@ int main(int argc, char **argv)
 	struct device dev;
 	int ret;
 
+	fill_standard_fds();
 	parse_args(&args, argc, argv);
 	catch_signals();
 

@@ -191,6 +191,10 @@ static enum status record(struct job *job, struct pnm *pnm)
 	if (changed)
 		warnx("another program changed %s during the scan", changed);
 
+	/* The shading no longer fitted. */
+	if (changed && job->args->calibration)
+		ret = -1;
+
 	return ret ? STATUS_FAILED : report(job, pnm);
 }
 
@@ -214,6 +218,7 @@ int main(int argc, char **argv)
 	enum status status;
 	struct pnm pnm;
 
+	fill_standard_fds();
 	parse_capture_args(&args, argc, argv);
 	if (args.list)
 		return device_for_each(args.common.uri, args.common.device, list_device) ?

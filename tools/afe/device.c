@@ -435,6 +435,9 @@ static ssize_t read_remote(struct backend *backend, void *dst, size_t size)
 	unmute(saved);
 	if (len <= 0)
 		return len;
+	/* iiod sends each client the channels of all. */
+	if (iio_buffer_step(backend->buffer) != iio_device_get_sample_size(backend->iio))
+		return -EBUSY;
 	if ((size_t)len > size)
 		return -EMSGSIZE;
 

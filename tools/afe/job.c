@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Set a device up for afe-capture, and pass its rows through the corrections. */
 
+#include <math.h>
 #include <string.h>
 
 #include "job.h"
@@ -55,6 +56,22 @@ static int check_modes(const struct job *job, const struct settings *file)
 	return 0;
 }
 
+/* The clock gives its nearest rate, and the exposure goes with that. */
+static int check_frequency(struct job *job, const struct settings *file)
+{
+	double made_hz, hz;
+
+	if (!parse_decimal(settings_find(file, "sampling_frequency") ?: "", &made_hz))
+		return 0;
+	if (get_number(&job->dev, "sampling_frequency", &hz))
+		return -1;
+	if (fabs(hz - made_hz) > made_hz / 1000)
+		return fail("%s was made for another sampling_frequency: %.0f, not %.0f",
+			    job->args->calibration, made_hz, hz);
+
+	return 0;
+}
+
 /* Write the file's values of the settings that matter here. */
 static int restore_settings(struct job *job, const struct settings *file)
 {
@@ -72,10 +89,12 @@ static int restore_settings(struct job *job, const struct settings *file)
 	for (unsigned int i = 0; i < wanted.count; i++) {
 		const char *value = settings_find(file, wanted.items[i].name);
 
-		if (!value)
+		/* A later driver may have modes that the file does not know. */
+		if (value)
+			copy_string(wanted.items[i].value, WORD_SIZE, value);
+		else if (!strncmp(wanted.items[i].name, "in_", 3))
 			return fail("%s was made for another board: it lacks the setting %s",
 				    name, wanted.items[i].name);
-		copy_string(wanted.items[i].value, WORD_SIZE, value);
 	}
 
 	if (check_modes(job, file))
@@ -84,7 +103,7 @@ static int restore_settings(struct job *job, const struct settings *file)
 		return fail("%s was made for another mode, or has a value that is out of range",
 			    name);
 
-	return 0;
+	return check_frequency(job, file);
 }
 
 static int apply_calibration(struct job *job)

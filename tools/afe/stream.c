@@ -7,6 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "settings.h"
 #include "stream.h"
 #include "util.h"
 
@@ -23,8 +24,10 @@ static int get_line_rate(struct device *dev, const struct layout *layout, double
 	char text[WORD_SIZE];
 	double hz;
 
-	if (device_get(dev, "sampling_frequency", text) || !parse_decimal(text, &hz) || hz <= 0)
-		return fail("%s: cannot read sampling_frequency", dev->id);
+	if (get_number(dev, "sampling_frequency", &hz))
+		return -1;
+	if (hz <= 0)
+		return fail("%s: its clock gives no pixels", dev->id);
 
 	*lines_per_s = hz / layout->line_scans;
 	if (!device_get(dev, "color_mode", text) && !strcmp(text, "line-by-line"))
@@ -121,8 +124,12 @@ static void find_cause(struct stream *stream, int error)
 		snprintf(stream->why, size, "the connection to iiod broke");
 	else if (!ret && strcmp(name, "none"))
 		snprintf(stream->why, size, "%s (%s)", explain(name), name);
+	else if (error == -EBUSY)
+		snprintf(stream->why, size, "another client of iiod asked for other inputs");
 	else if (error != -ETIMEDOUT)
 		snprintf(stream->why, size, "%s", strerror(-error));
+	else if (now_s() - stream->last_data_s < 0.9 * stream->timeout_s)
+		snprintf(stream->why, size, "another client of iiod shortened its time-out");
 	else if (!dev->remote && !device_is_streaming(dev))
 		snprintf(stream->why, size, "another program switched the stream off");
 	else

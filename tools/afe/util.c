@@ -1,13 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Memory, numbers, time and signals. */
+/* Memory, numbers, time, and the state of the process. */
 
 #include <errno.h>
+#include <fcntl.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <time.h>
+#include <unistd.h>
 
 #include "util.h"
 
@@ -118,6 +120,17 @@ void catch_signals(void)
 		if (signals[i] == SIGHUP && old.sa_handler == SIG_IGN)
 			sigaction(SIGHUP, &old, NULL);
 	}
+}
+
+/* A file that took the place of a closed stderr would get our messages. */
+void fill_standard_fds(void)
+{
+	int fd;
+
+	do
+		fd = open("/dev/null", O_RDONLY);
+	while (fd >= 0 && fd <= STDERR_FILENO);
+	close(fd);
 }
 
 bool interrupted(void)

@@ -26,6 +26,7 @@ bool parse_decimal(const char *text, double *value);
 double now_s(void);
 void sleep_s(double seconds);
 void catch_signals(void);
+void fill_standard_fds(void);
 bool interrupted(void);
 
 #endif

@@ -4,11 +4,12 @@
 import re
 import shlex
 import socket
+import subprocess
 from pathlib import Path
 
 import pytest
 
-from afetools import FAILED, OK, SOURCES, USAGE, Terminal, on_host
+from afetools import FAILED, OK, SOURCES, USAGE, Terminal, host_build, on_host
 
 TOOLS = ["afe-capture", "afe-calibrate"]
 
@@ -104,6 +105,15 @@ def test_no_iiod_leaves_the_old_file(tool: str, tmp_path: Path) -> None:
     assert result.status == FAILED
     assert result.err.startswith(f"{tool}: cannot reach {uri}: ")
     assert list(tmp_path.iterdir()) == [old] and old.read_text() == "old"
+
+
+@pytest.mark.parametrize("tool", TOOLS)
+def test_closed_stderr_leaves_the_old_file(tool: str, tmp_path: Path) -> None:
+    old = tmp_path / "a.pgm"
+    old.write_text("old")
+    assert subprocess.run(f"exec {host_build() / tool} -u junk -o a.pgm 2>&-",
+                          shell=True, cwd=tmp_path).returncode == FAILED
+    assert old.read_text() == "old"
 
 
 def test_no_image_to_a_terminal(tmp_path: Path) -> None:

@@ -310,6 +310,12 @@ def test_version_1_calibration_is_applied(board: Board) -> None:
     assert_same(image.pixels, flat, within=1)
 
 
+def test_calibration_need_not_know_every_mode(board: Board) -> None:
+    board.run("sed /reset_sample_position/d /version-1.cal >/tmp/older.cal")
+    with changed(board):
+        assert scan(board, "-n 1 -c /tmp/older.cal").comments["calibrated"] == "yes"
+
+
 @pytest.mark.parametrize("edit, options, words", [
     ("head -c 1000", "", "is truncated"),
     ("sed s/wm8199/wm8198/", "", "made for another part: wm8198, not wm8199"),

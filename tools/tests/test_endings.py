@@ -230,6 +230,12 @@ def test_other_programs_do_not_go_unnoticed(board: Board) -> None:
     assert "another program changed out_voltage0_raw during" in result.err
 
 
+def test_another_client_of_iiod(board: Board) -> None:
+    result = run(board, f"""$CAPTURE {WAYS["iiod"]} -o a.pgm & await_file a.pgm
+        iio_readdev {WAYS["iiod"]} -s 1000 $ID >/dev/null; wait $!""")
+    assert result.status == LOST and "asked for other inputs" in result.err
+
+
 def test_over_4_gib_on_32_bit(board: Board) -> None:
     """The guest runs 32-bit programs, and most of the file is a hole."""
     out = board.guest.dir

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import pytest
 
+from afetools import VERSION_1
 from guest import Board
 from scans import CYCLE, RGB, Design, assert_same, boot_designs, capture
 
@@ -113,6 +114,12 @@ OTHERS = {
                            more=SPARE_CS),
     "one input": Design("wm8199", """#address-cells = <1>; #size-cells = <0>;
         channel@1 { reg = <1>; label = "gray"; };"""),
+    "fixed clock": Design("wm8199", "clocks = <&fixed>;", more="""&{/} {
+        fixed: NODE(clock) {
+            compatible = "fixed-clock";
+            #clock-cells = <0>;
+            clock-frequency = <120000>;
+        }; };"""),
     "references": Design("wm8216", REFERENCES, more=REFERENCE_NODES),
 }
 
@@ -181,6 +188,13 @@ def test_one_wired_input(boards: dict[str, Board]) -> None:
     assert board.get("in_voltage?_label") == "gray"
     assert (board.run("iio_readdev -s 500 $ID").out
             == OTHERS["one input"].expect([1], 500).astype("<u2").tobytes())
+
+
+def test_fixed_clock(boards: dict[str, Board]) -> None:
+    board = boards["fixed clock"]
+    assert board.get("sampling_frequency_available") == "[20000 1 20000]"
+    result = board.run(f"afe-capture -d $ID -c '{VERSION_1}' -n 1 -o -", False)
+    assert "another sampling_frequency: 10000, not 20000" in result.err
 
 
 def test_external_references(boards: dict[str, Board]) -> None:
