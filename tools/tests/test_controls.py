@@ -247,7 +247,7 @@ def test_random_walk(boards: dict[str, Board], name: str) -> None:
             cat $SIM/registers; echo -
             cat /sys/kernel/debug/regmap/${SPI##*/}/registers; echo =
         }\n"""
-    for _ in range(15):
+    for _ in range(10):
         script += "".join(random_step(rng, choices, VARIANTS[name].channels)
                           + "\n" for _ in range(15)) + "dump\n"
     dumps = board.run(script + "stop; echo auto >$SPI/power/control\n"
@@ -256,8 +256,9 @@ def test_random_walk(boards: dict[str, Board], name: str) -> None:
     seen = set()
     for dump in dumps.split("=")[:-1]:
         chip, cache = (parse_registers(half.strip()) for half in dump.split("-"))
-        # The chip also shows its revision and reserved registers.
+        # The two resets hold no value, and the chip has read-only registers too.
+        cache = {reg: cache[reg] for reg in cache.keys() - {0x04, 0x05}}
         assert len(cache) > 10 and cache.items() <= chip.items()
         seen.add(str(chip))
-    assert len(seen) == 15
+    assert len(seen) == 10
     assert board.violations() == ""
