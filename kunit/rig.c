@@ -259,6 +259,9 @@ int rig_probe(struct rig *rig)
 
 	strscpy(rig->spi->modalias, rig->words[0]);
 	ret = device_driver_attach(driver, &rig->spi->dev);
+	/* The core leaks the reason for a deferral, unless it has queued the device. */
+	if (ret == -EAGAIN)
+		KUNIT_EXPECT_EQ(rig->test, device_attach(&rig->spi->dev), 0);
 	strscpy(rig->spi->modalias, RIG_NAME);
 	if (ret)
 		return ret;
