@@ -102,7 +102,8 @@ def quoted(page: str) -> set[str]:
 
 def test_every_attribute_is_described(vm: Guest) -> None:
     files = set(vm.run("cd /sys/bus/iio/devices; find -L * -maxdepth 1 -type f"
-                       "| cut -d/ -f2").text.split()) - {"dev", "name", "uevent"}
+                       "| cut -d/ -f2").text.split())
+    files -= {"dev", "name", "uevent", "waiting_for_supplier"}
     ours = {f for f in files
             if not f.startswith(("in_", "out_", "sampling_frequency"))}
     assert ours == set(re.findall(r"What:.*X/(?!in_|out_)(\w+)", ABI.read_text()))

@@ -3,7 +3,6 @@
 
 import os
 import pty
-import shutil
 import subprocess
 from pathlib import Path
 
@@ -92,8 +91,7 @@ def test_bad_input(tmp_path: Path, args: str, message: str) -> None:
     ("qemu-system-aarch64", "qemu-system-arm"), ("pngtopam", "netpbm"),
     ("fdtoverlay", "device-tree-compiler")])
 def test_missing_package(tmp_path: Path, program: str, package: str) -> None:
-    shutil.copytree("/usr/bin", tmp_path / "bin", copy_function=os.symlink,
-                    symlinks=False, ignore=lambda *_: [program, "X11"],
-                    ignore_dangling_symlinks=True)
+    for file in set(Path("/usr/bin").iterdir()) - {Path("/usr/bin", program)}:
+        (tmp_path / file.name).symlink_to(file)
     assert f"install the package {package}" in one_line(
-        run(tmp_path, "--", "true", path=str(tmp_path / "bin")))
+        run(tmp_path, "--", "true", path=str(tmp_path)))
