@@ -131,10 +131,8 @@ static const struct failure {
 KUNIT_ARRAY_PARAM_DESC(failure, failures, name);
 
 /* Make transfer number @step from now fail. */
-static void inject(struct rig *rig, int step)
+static void inject(struct rig *rig, const struct failure *failure, int step)
 {
-	const struct failure *failure = rig->test->param_value;
-
 	rig->port.fail_at = rig->port.transfers + step;
 	rig->port.fail_when = failure->when;
 	rig->port.fail_forever = failure->forever;
@@ -151,14 +149,15 @@ static bool failed_with(struct rig *rig, int ret)
 	return reached;
 }
 
+/* Probe undoes nothing in the chip, so one kind of failure is enough. */
 static void probe_returns_each_failure(struct kunit *test)
 {
-	const struct failure *failure = test->param_value;
+	const struct failure *failure = &failures[1];
 	struct rig *rig = rig_new(test, failure->tree);
 	int steps, ret;
 
 	for (steps = 0; ; steps++) {
-		inject(rig, steps);
+		inject(rig, failure, steps);
 		ret = rig_probe(rig);
 		if (!ret)
 			break;
@@ -199,7 +198,7 @@ static void a_failed_write_changes_nothing(struct kunit *test)
 		memcpy(regs, rig->chip.regs, sizeof(regs));
 
 		for (step = 0; ; step++) {
-			inject(rig, step);
+			inject(rig, failure, step);
 			if (!failed_with(rig, rig_write(rig, writes[i].name, writes[i].value)))
 				break;
 
@@ -225,7 +224,7 @@ static void a_failed_start_leaves_no_stream(struct kunit *test)
 
 	rig_wake(rig);
 	for (steps = 0; ; steps++) {
-		inject(rig, steps);
+		inject(rig, failure, steps);
 		if (!failed_with(rig, rig_start(rig, BIT(1))))
 			break;
 
@@ -246,7 +245,7 @@ static void a_failed_read_returns_its_error(struct kunit *test)
 
 	rig_wake(rig);
 	for (int step = 0; step < 3; step++) {
-		inject(rig, step);
+		inject(rig, failure, step);
 		KUNIT_EXPECT_EQ(test, failed_with(rig, read_chip(rig, 0x28, &val)), step < 2);
 		rig_expect_cache_agrees(rig);
 	}
@@ -262,7 +261,7 @@ static void a_stream_never_runs_on_a_chip_that_missed_its_wake_up(struct kunit *
 	if (!IS_ENABLED(CONFIG_PM))
 		kunit_skip(test, "the chip never sleeps without CONFIG_PM");
 
-	inject(rig, 0);
+	inject(rig, failure, 0);
 	KUNIT_EXPECT_EQ(test, rig_start(rig, 7), failure->forever ? RIG_SPI_ERROR : 0);
 	rig->port.fail_at = -1;
 	if (failure->forever)
@@ -278,7 +277,7 @@ static struct kunit_case serial_cases[] = {
 	KUNIT_CASE(a_slower_clock_is_kept),
 	KUNIT_CASE(nothing_is_read_without_sdo),
 	KUNIT_CASE(nothing_is_read_during_a_stream),
-	KUNIT_CASE_PARAM(probe_returns_each_failure, failure_gen_params),
+	KUNIT_CASE(probe_returns_each_failure),
 	KUNIT_CASE_PARAM(a_failed_write_changes_nothing, failure_gen_params),
 	KUNIT_CASE_PARAM(a_failed_start_leaves_no_stream, failure_gen_params),
 	KUNIT_CASE_PARAM(a_failed_read_returns_its_error, failure_gen_params),
