@@ -25,6 +25,8 @@ endif
 PYTHON	:= /usr/bin/python3
 PYTEST	:= PYTHONDONTWRITEBYTECODE=1 $(PYTHON) -m pytest -p no:cacheprovider
 SUITES	:= $(sort $(patsubst tools/tests/test_%.py,%,$(wildcard tools/tests/test_*.py)))
+# Two at a time, as an emulated board keeps about one core busy
+ALL_SUITES := -n 2 --dist loadfile tools/tests
 BENCHES	:= $(sort $(wildcard tools/bench/bench_*.py))
 
 # Absolute, as the sub-makes run elsewhere
@@ -84,7 +86,7 @@ packages:
 
 test: packages
 	$(if $(filter-out $(SUITES),$(SUITE)),$(error SUITE must be one of: $(SUITES)))
-	$(PYTEST) $(or $(SUITE:%=tools/tests/test_%.py),tools/tests)
+	$(PYTEST) $(or $(SUITE:%=tools/tests/test_%.py),$(ALL_SUITES))
 
 lint: packages
 	$(PYTEST) tools/tests/test_lint.py

@@ -34,11 +34,12 @@ stop() {
 	echo 0 >"$D/buffer/enable"
 }
 
-# Wait until the first line of a file matches a pattern.
+# Wait until the first line of a file matches a pattern. The limit, of
+# minutes, only turns a hang into a failure.
 await() {
-	local line
+	local line tries=20000
 
-	while read -r line <"$1"; do
+	while [ $((tries -= 1)) != 0 ] && read -r line <"$1"; do
 		# shellcheck disable=SC2254
 		case $line in $2) return ;; esac
 		usleep 5000

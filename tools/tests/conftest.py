@@ -11,6 +11,8 @@ pytest.register_assert_rewrite("guest", "datasheet", "scans")
 
 
 def pytest_unconfigure(config: pytest.Config) -> None:
+    if hasattr(config, "workerinput"):
+        return
     reporter = config.pluginmanager.getplugin("terminalreporter")
     passed, failed, errors, skipped = (
         len(reporter.stats.get(outcome, ()))

@@ -112,7 +112,7 @@ def parse_registers(text: str) -> dict[int, int]:
 
 @contextmanager
 def boot(*fitted: str, kernel: str = "6.12", scene: Path | None = None,
-         ideal: bool = False, pace: str = "wait", timeout_s: int = 1200,
+         ideal: bool = False, pace: str = "wait", timeout_s: int = 2400,
          iiod_port: int = 0, checkout: bool = True,
          files: Mapping[str, Path | bytes] | None = None) -> Iterator[Guest]:
     """Boot with some boards, each a name or the text of a .dts file."""

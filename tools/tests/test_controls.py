@@ -176,8 +176,12 @@ def test_test_clock(boards: dict[str, Board]) -> None:
     board = fresh(boards, "wm8152")
     board.run("echo 1 >/sys/kernel/debug/iio/$ID/test_clock; choose 0")
     assert board.registers()[0x09] == 0x80
+    board.run("echo 0 >$SPI/power/autosuspend_delay_ms")
+    assert board.get("../power/runtime_status") == "active"
     assert board.refusal("buffer/enable", 1) == EINVAL
     assert "test clocks" in board.log()
+    board.run("echo 0 >/sys/kernel/debug/iio/$ID/test_clock")
+    board.run("await $SPI/power/runtime_status suspended")
 
 
 def test_what_may_change_during_a_stream(boards: dict[str, Board]) -> None:

@@ -173,6 +173,32 @@ def test_gain_changes_during_a_stream(board: Board, name: str) -> None:
     assert board.stats()["reads"] == reads
 
 
+@pytest.mark.parametrize("name", ["unpacked"])
+def test_500_streams(board: Board, name: str) -> None:
+    before = board.stats()["streams"]
+    # Half of them stop at once, and half when data flows.
+    board.run("""choose 0 1 2
+        for _ in $(seq 250); do
+            echo 1 >$D/buffer/enable; stop
+            echo 1 >$D/buffer/enable; read -r -n 1 _ <$DEV; stop
+        done""")
+    assert board.stats()["streams"] >= before + 250
+
+
+@pytest.mark.parametrize("name", ["switched"])
+def test_50_binds(board: Board, name: str) -> None:
+    before = board.stats()["power_ups"]
+    board.run("for _ in $(seq 50); do start 0 1 2; unbind; bind; done")
+    assert board.stats()["power_ups"] == before + 50
+
+
+def test_no_mapping_is_left(boards: dict[str, Board]) -> None:
+    """Before the tests below, whose failed allocations end DMA API debugging"""
+    count = "grep -c afe-sim /sys/kernel/debug/dma-api/dump || true"
+    assert int(boards["copied"].run(f"trap stop EXIT; start 0; {count}").text)
+    assert boards["copied"].run(count).text == "0"
+
+
 def starve(board: Board, do: str, undo: str) -> list[str]:
     return board.run(f"""cd /sys/kernel/debug
         for knob in fail*/verbose fail*/ignore-gfp-wait \\
@@ -196,28 +222,9 @@ def test_no_memory_to_probe(board: Board, name: str) -> None:
     board.run("bind")
 
 
-@pytest.mark.parametrize("name", ["unpacked"])
-def test_500_streams(board: Board, name: str) -> None:
-    before = board.stats()["streams"]
-    # Half of them stop at once, and half when data flows.
-    board.run("""choose 0 1 2
-        for _ in $(seq 250); do
-            echo 1 >$D/buffer/enable; stop
-            echo 1 >$D/buffer/enable; read -r -n 1 _ <$DEV; stop
-        done""")
-    assert board.stats()["streams"] >= before + 250
-
-
-@pytest.mark.parametrize("name", ["switched"])
-def test_50_binds(board: Board, name: str) -> None:
-    before = board.stats()["power_ups"]
-    board.run("for _ in $(seq 50); do start 0 1 2; unbind; bind; done")
-    assert board.stats()["power_ups"] == before + 50
-
-
 def test_nothing_leaked(boards: dict[str, Board]) -> None:
-    """Last: with the driver unloaded, no memory or DMA mapping is left."""
+    """Last: with the driver unloaded, no memory is left."""
     # kmemleak ignores objects younger than 5 s, and needs two scans.
     assert boards["copied"].run("""rmmod wm8199; sleep 5; cd /sys/kernel/debug
         echo scan >kmemleak; echo scan >kmemleak
-        cat kmemleak; grep afe-sim dma-api/dump || true""").text == ""
+        cat kmemleak""").text == ""

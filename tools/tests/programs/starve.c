@@ -15,6 +15,10 @@
 #include <string.h>
 #include <unistd.h>
 
+/* Only the IIO core's registration makes more, for each attribute alike. */
+#define EACH_UP_TO	400
+#define THEN_EVERY	37
+
 static int must_open(const char *path, int flags)
 {
 	int fd = open(path, flags);
@@ -40,7 +44,7 @@ int main(int argc, char **argv)
 	file = must_open(argv[1], O_WRONLY);
 	undo = must_open(argv[3], O_WRONLY);
 
-	for (int nth = 1, left = 0; !left; nth++) {
+	for (int nth = 1, left = 0; !left; nth += nth < EACH_UP_TO ? 1 : THEN_EVERY) {
 		char text[16];
 		int error;
 
