@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* From properties and attributes to the bits of the datasheets' register maps. */
 
+#include <linux/clk.h>
 #include <linux/pm_runtime.h>
 #include <linux/string.h>
 
@@ -196,6 +197,40 @@ static void the_chip_is_down_while_idle(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, rig->pins[RIG_OEB], IS_ENABLED(CONFIG_PM));
 }
 
+static int veto(struct notifier_block *block, unsigned long event, void *data)
+{
+	return NOTIFY_BAD;
+}
+
+static void a_rate_that_the_clock_refuses_changes_nothing(struct kunit *test)
+{
+	struct rig *rig = rig_new_probed(test, "wm8198");
+	struct notifier_block block = { .notifier_call = veto };
+
+	KUNIT_ASSERT_EQ(test, clk_notifier_register(rig->mclk.clk, &block), 0);
+	KUNIT_EXPECT_EQ(test, rig_write(rig, "sampling_frequency", "4000000"), -EBUSY);
+	clk_notifier_unregister(rig->mclk.clk, &block);
+
+	/* HIGHSPEED */
+	rig_expect_registers(rig, "0c=00");
+}
+
+static void no_stream_follows_a_failed_resume(struct kunit *test)
+{
+	struct rig *rig = rig_new_probed(test, "wm8199");
+	struct device *dev = &rig->spi->dev;
+
+	if (!IS_ENABLED(CONFIG_PM_SLEEP))
+		kunit_skip(test, "the kernel cannot sleep");
+
+	KUNIT_ASSERT_EQ(test, dev->driver->pm->suspend(dev), 0);
+	rig->port.fail_at = rig->port.transfers;
+	KUNIT_EXPECT_LT(test, dev->driver->pm->resume(dev), 0);
+
+	KUNIT_EXPECT_EQ(test, rig_start(rig, 7), -EIO);
+	rig_expect_log(rig, "since a resume failed");
+}
+
 static struct kunit_case controls_cases[] = {
 	KUNIT_CASE_PARAM(each_control_reaches_its_bits, setup_gen_params),
 	KUNIT_CASE(gain_and_scale_are_one_register),
@@ -205,6 +240,8 @@ static struct kunit_case controls_cases[] = {
 	KUNIT_CASE(a_broken_rule_is_logged),
 	KUNIT_CASE(a_stream_keeps_its_shape),
 	KUNIT_CASE(the_chip_is_down_while_idle),
+	KUNIT_CASE(a_rate_that_the_clock_refuses_changes_nothing),
+	KUNIT_CASE(no_stream_follows_a_failed_resume),
 	{ }
 };
 

@@ -154,6 +154,7 @@ def test_dead_pixels_marked_by_hand(board: Board, usual: bytes) -> None:
     ({}, "--lamp-command false", "", "'false off' failed with status 1"),
     ({"fault": "overrun 5000"}, "", "", "data was lost"),
     ({}, "", "[ $1 = off ] || kill -INT $TOOL", "interrupted"),
+    ({}, "", "[ $1 = on ] || kill -INT $TOOL", "interrupted"),
     ({}, "", "echo $((100 + 2 * $(wc -l </tmp/log))) >$SIM/light_percent",
      "does the lamp need --settle?"),
     ({}, "", "[ $(wc -l </tmp/log) != 5 ] || afe-capture -u ip:127.0.0.1 "

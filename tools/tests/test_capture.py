@@ -234,6 +234,16 @@ def test_one_line_a_second_needs_no_options(boards: Boards) -> None:
         assert_same(image.pixels, codes(part, 3)[:, ACTIVE], within=1)
 
 
+def test_time_out_allows_for_three_lines_a_row(boards: Boards) -> None:
+    board = boards["wm8152"]
+    with changed(board):
+        board.set(sampling_frequency=10 * LINE)
+        board.sim(fault="stop 0")
+        result = board.run("afe-capture -d $ID -o /tmp/a.ppm", check=False)
+    # Two seconds, and three rows of 0.3
+    assert "no data for 2.9 s" in result.err
+
+
 def test_progress_only_on_a_terminal(board: Board, tmp_path: Path) -> None:
     args = ("afe-capture", *REMOTE, "-d", "wm8199", "-n", "50", "-o", "a.ppm")
     status, text = Terminal(*args, cwd=tmp_path).finish()

@@ -106,6 +106,10 @@ def test_source_stops_behind_iiod(board: Board) -> None:
     result = run(board, f"$CAPTURE {WAYS['iiod']} -n 10 -o a.ppm")
     assert (result.status, good_lines(board)) == (OK, 10)
 
+    board.sim(fault=f"stop {12 * LINE_BYTES}")
+    assert run(board, f"afe-capture {WAYS['iiod']} --timeout 60 -n 10 "
+               "--row-distance 1 -o a.ppm").status == OK
+
 
 @pytest.mark.parametrize("way, fault", [
     ("", "dma-error"), ("", "short-block"), (WAYS["iiod"], "overrun")])

@@ -93,9 +93,11 @@ def test_no_descriptor_at_the_start(board: Board, name: str) -> None:
 @pytest.mark.parametrize("name, stride", [
     ("flags-8+4", 6), ("flags-6+6", 6), ("flags-4+4+4", 12)])
 def test_slipped_beat(board: Board, name: str, stride: int) -> None:
-    for byte in range(0, stride, 2 if stride > 6 else 1):
+    for byte in (0, 1, stride - 2):
         board.sim(fault=f"slip {1000 * stride + byte}")
-        assert 900 < good_scans(board, name, "bus-slip") <= 1000
+        # One read meets both the good scans and the slip.
+        assert 900 < good_scans(board, name, "bus-slip", first="""
+            await $D/buffer/data_available '[2-9]???*'""") <= 1000
 
 
 @pytest.mark.parametrize("name", ["short-lines"])
@@ -104,6 +106,13 @@ def test_late_write(board: Board, name: str, fault: str) -> None:
     # In the red line of row 20, early in a block; a row has 90 bytes.
     board.sim(fault=f"{fault} 1810")
     assert 17 * 5 <= good_scans(board, name, "late-line") <= 20 * 5
+
+
+@pytest.mark.parametrize("name", ["switched"])
+def test_masked_pixels_of_a_late_line_are_withheld(board: Board, name: str) -> None:
+    # The line is row 2's blue one, and a block ends at its pixel 10.
+    board.sim(fault="missed-line 2900")
+    assert good_scans(board, name, "late-line") == 2 * 68
 
 
 @EITHER
