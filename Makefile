@@ -91,7 +91,9 @@ test: packages
 lint: packages
 	$(PYTEST) tools/tests/test_lint.py
 
-bench: packages $(BENCHES)
+# A missed target does not keep the other benchmarks from running.
+bench: packages
+	@$(MAKE) --no-print-directory --keep-going $(BENCHES)
 
 $(BENCHES):
 	$(PYTHON) -B $@

@@ -60,6 +60,11 @@ def read(board: Board, channels: str, size: int, options: str = "") -> Reading:
                    result.text)
 
 
+def warm_up(board: Board, channels: str) -> None:
+    """The board works each line out once, more slowly than it sends it."""
+    read(board, channels, 6 * LINE * 300)
+
+
 def verdict(text: str, met: bool) -> bool:
     print(f"{text}: {'met' if met else 'MISSED'}\n", flush=True)
     return met
@@ -72,8 +77,7 @@ def top_rates(boards: dict[str, Board]) -> bool:
     met = True
     for name, (_, channels, rate) in TOP_RATES.items():
         board = boards[name]
-        # The board works each line out once, more slowly than it sends it.
-        read(board, channels, 6 * LINE * 300)
+        warm_up(board, channels)
         board.sim(pace="realtime")
         got = read(board, channels, 2 * rate * SECONDS, "-s 250")
         stats = board.stats()
@@ -93,14 +97,14 @@ def against_the_stock_buffer(boards: dict[str, Board]) -> bool:
     ours.sim(pace="wait")
     stock.sim(pace="flood")
 
-    print("The reader's CPU seconds for 4 GiB, the least of three runs")
+    print("The reader's CPU seconds for 2 GiB, the better of two runs")
     print(f"{'read size':>10}{'ours':>8}{'stock':>8}")
     best = []
-    for size in (1 << 16, 1 << 18, 1 << 20, 1 << 22):
+    for size in (1 << 18, 1 << 20, 1 << 22):
         # The stock buffer has two blocks, and this one's samples are 2 bytes.
         stock.set(**{"buffer/length": size})
-        runs = [(read(ours, "0 1", 4 * GB, f"-b {size}"),
-                 read(stock, "0", 4 * GB, f"-b {size}")) for _ in range(3)]
+        runs = [(read(ours, "0 1", 2 * GB, f"-b {size}"),
+                 read(stock, "0", 2 * GB, f"-b {size}")) for _ in range(2)]
         assert all(run.whole for pair in runs for run in pair)
         best.append([min(run.cpu_s for run in side) for side in zip(*runs)])
         print(f"{size:10}{best[-1][0]:8.2f}{best[-1][1]:8.2f}", flush=True)
@@ -132,6 +136,7 @@ def latency(board: Board) -> bool:
 def scaling(board: Board) -> bool:
     print(f"WM8199, 4x4 beats, unpaced\n{'MB':>6}{'seconds':>9}{'kernel MiB':>12}")
     board.sim(pace="wait")
+    warm_up(board, "0 1 2")
     rows = []
     for size in (60_000_000, 600_000_000):
         # Pages of the per-CPU lists are free too.

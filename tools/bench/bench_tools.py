@@ -8,6 +8,7 @@ from pathlib import Path
 
 sys.path[:0] = [str(Path(__file__).parents[1] / name) for name in ("tests", "vm")]
 
+from bench_stream import verdict  # noqa: E402
 from guest import Board  # noqa: E402
 from scans import Design, boot_designs  # noqa: E402
 
@@ -49,11 +50,6 @@ def line_bytes(design: Design) -> int:
 def capture(lines: int, calibrated: bool) -> str:
     return (f"afe-capture -d $ID -n {lines} -o -"
             + " -c /tmp/$ID.cal" * calibrated)
-
-
-def verdict(text: str, met: bool) -> bool:
-    print(f"{text}: {'met' if met else 'MISSED'}\n", flush=True)
-    return met
 
 
 def compare(board: Board, design: Design, place: str) -> bool:
