@@ -41,6 +41,10 @@ FASTEST = "WM8216, samples"
 DESIGNS["stock"] = replace(
     DESIGNS[FASTEST], sim=clock(60_000_000) + 'part = "wm8216";',
     afe='compatible = "linux,afe-baseline"; /delete-property/ capture-gpios;')
+# The emulated engine writes through the host's caches, which favors a small
+# buffer. A slow clock leaves the ring 9 MiB, about the stock buffer's size.
+DESIGNS["small ring"] = replace(DESIGNS[FASTEST], sim=clock(100_000),
+                                afe="wlf,packet-bytes = <1048576>;")
 DESIGNS["latency"] = Design("wm8199", line=100, width=4, layout="beats")
 
 
@@ -90,27 +94,28 @@ def top_rates(boards: dict[str, Board]) -> bool:
 
 
 def against_the_stock_buffer(boards: dict[str, Board]) -> bool:
-    ours, stock = boards[FASTEST], boards["stock"]
+    stock = boards["stock"]
     module = build.module(kernels.get("6.12"), "tools/bench/baseline")
     shutil.copy(module, stock.guest.dir)
     stock.run(f"insmod {module.name}")
-    ours.sim(pace="wait")
     stock.sim(pace="flood")
+    boards[FASTEST].sim(pace="wait")
+    sides = [(stock, "0"), (boards[FASTEST], "0 1"), (boards["small ring"], "0 1")]
 
-    print("The reader's CPU seconds for 2 GiB, the better of two runs")
-    print(f"{'read size':>10}{'ours':>8}{'stock':>8}")
+    print("The reader's CPU seconds for 2 GiB, the least of three runs")
+    print(f"{'read size':>10}{'stock':>12}{'ours':>12}{'small ring':>12}")
     best = []
     for size in (1 << 18, 1 << 20, 1 << 22):
         # The stock buffer has two blocks, and this one's samples are 2 bytes.
         stock.set(**{"buffer/length": size})
-        runs = [(read(ours, "0 1", 2 * GB, f"-b {size}"),
-                 read(stock, "0", 2 * GB, f"-b {size}")) for _ in range(2)]
-        assert all(run.whole for pair in runs for run in pair)
+        runs = [[read(board, channels, 2 * GB, f"-b {size}")
+                 for board, channels in sides] for _ in range(3)]
+        assert all(run.whole for three in runs for run in three)
         best.append([min(run.cpu_s for run in side) for side in zip(*runs)])
-        print(f"{size:10}{best[-1][0]:8.2f}{best[-1][1]:8.2f}", flush=True)
-    mine, theirs = (min(side) for side in zip(*best))
-    return verdict(f"Best against best {mine / theirs:.2f}x, target 1.1x",
-                   mine <= 1.1 * theirs)
+        print(f"{size:10}" + "".join(f"{s:12.2f}" for s in best[-1]), flush=True)
+    theirs, mine, small = map(min, zip(*best))
+    return verdict(f"Best against best {mine / theirs:.2f}x (small ring "
+                   f"{small / theirs:.2f}x), target 1.1x", mine <= 1.1 * theirs)
 
 
 def latency(board: Board) -> bool:
