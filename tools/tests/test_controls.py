@@ -111,6 +111,7 @@ def test_gain_ends_and_junk(boards: dict[str, Board], name: str) -> None:
         board.set(in_voltage0_hardwaregain=f"{float(part.gain(code)) * factor:f}")
         assert gain_code(board, name, 0) == code
 
+    board.run("await $SPI/power/runtime_status suspended")
     before = board.registers()
     for attribute, junk in {
         "in_voltage0_hardwaregain": [f"{float(part.gain(0)) * 0.989:f}",
