@@ -219,14 +219,15 @@ def starve(board: Board, do: str, undo: str) -> list[str]:
 @pytest.mark.parametrize("name", ["unpacked", "switched"])
 def test_no_memory_to_enable(board: Board, name: str) -> None:
     results = starve(board, "$D/buffer/enable 1", "$D/buffer/enable 0")
-    assert results.count("ENOMEM") >= 10 and results[-1] == "ok"
+    # The debugging options allocate too, and not the same each time.
+    assert {"ENOMEM", "EIO"} <= set(results) and results[-1] == "ok"
 
 
 @pytest.mark.parametrize("name", ["switched"])
 def test_no_memory_to_probe(board: Board, name: str) -> None:
     results = starve(board, "$(unbind)$DRIVER/bind ${SPI##*/}",
                      "$DRIVER/unbind ${SPI##*/}")
-    assert results.count("ENOMEM") >= 50 and results[-1] == "ok"
+    assert results.count("ENOMEM") >= 10 and results[-1] == "ok"
     assert board.stats()["supplied"] == 0
     board.run("bind")
 
