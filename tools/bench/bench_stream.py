@@ -41,10 +41,6 @@ FASTEST = "WM8216, samples"
 DESIGNS["stock"] = replace(
     DESIGNS[FASTEST], sim=clock(60_000_000) + 'part = "wm8216";',
     afe='compatible = "linux,afe-baseline"; /delete-property/ capture-gpios;')
-# The emulated engine writes through the host's caches, which favors a small
-# buffer. A slow clock leaves the ring 9 MiB, about the stock buffer's size.
-DESIGNS["small ring"] = replace(DESIGNS[FASTEST], sim=clock(100_000),
-                                afe="wlf,packet-bytes = <1048576>;")
 DESIGNS["latency"] = Design("wm8199", line=100, width=4, layout="beats")
 
 
@@ -100,22 +96,22 @@ def against_the_stock_buffer(boards: dict[str, Board]) -> bool:
     stock.run(f"insmod {module.name}")
     stock.sim(pace="flood")
     boards[FASTEST].sim(pace="wait")
-    sides = [(stock, "0"), (boards[FASTEST], "0 1"), (boards["small ring"], "0 1")]
+    sides = [(stock, "0"), (boards[FASTEST], "0 1")]
 
     print("The reader's CPU seconds for 2 GiB, the least of three runs")
-    print(f"{'read size':>10}{'stock':>12}{'ours':>12}{'small ring':>12}")
+    print(f"{'read size':>10}{'stock':>12}{'ours':>12}")
     best = []
     for size in (1 << 18, 1 << 20, 1 << 22):
         # The stock buffer has two blocks, and this one's samples are 2 bytes.
         stock.set(**{"buffer/length": size})
         runs = [[read(board, channels, 2 * GB, f"-b {size}")
                  for board, channels in sides] for _ in range(3)]
-        assert all(run.whole for three in runs for run in three)
+        assert all(run.whole for pair in runs for run in pair)
         best.append([min(run.cpu_s for run in side) for side in zip(*runs)])
         print(f"{size:10}" + "".join(f"{s:12.2f}" for s in best[-1]), flush=True)
-    theirs, mine, small = map(min, zip(*best))
-    return verdict(f"Best against best {mine / theirs:.2f}x (small ring "
-                   f"{small / theirs:.2f}x), target 1.1x", mine <= 1.1 * theirs)
+    theirs, mine = map(min, zip(*best))
+    return verdict(f"Best against best {mine / theirs:.2f}x, target 1.1x",
+                   mine <= 1.1 * theirs)
 
 
 def latency(board: Board) -> bool:
