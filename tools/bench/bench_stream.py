@@ -109,7 +109,7 @@ def against_the_stock_buffer(boards: dict[str, Board]) -> bool:
         assert all(run.whole for pair in runs for run in pair)
         best.append([min(run.cpu_s for run in side) for side in zip(*runs)])
         print(f"{size:10}" + "".join(f"{s:12.2f}" for s in best[-1]), flush=True)
-    theirs, mine = map(min, zip(*best))
+    theirs, mine = (min(side) for side in zip(*best))
     return verdict(f"Best against best {mine / theirs:.2f}x, target 1.1x",
                    mine <= 1.1 * theirs)
 
