@@ -55,13 +55,6 @@ def read_image(data: bytes) -> Image:
                  {name: value for name, _, value in comments})
 
 
-def write_scene(path: Path, pixels: Array) -> Path:
-    height, width, _ = pixels.shape
-    path.write_bytes(b"P6 %d %d 65535\n" % (width, height)
-                     + pixels.astype(">u2").tobytes())
-    return path
-
-
 @dataclass(frozen=True)
 class Calibration:
     settings: dict[str, str]

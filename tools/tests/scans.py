@@ -22,6 +22,13 @@ NOISE: Array = np.random.default_rng(8199).integers(0, 65536, (23, 37, 3))
 _WIDEST = {"wm8141": 12, "wm8152": 4, "wm8198": 8, "wm8199": 8, "wm8216": 10}
 
 
+def write_scene(path: Path, pixels: Array) -> Path:
+    height, width, _ = pixels.shape
+    path.write_bytes(b"P6 %d %d 65535\n" % (width, height)
+                     + pixels.astype(">u2").tobytes())
+    return path
+
+
 def read_picture(path: Path) -> Array:
     picture = scenes.load(path)
     shape = (picture.height, picture.width, 3)
@@ -97,11 +104,9 @@ def boot_designs(designs: Mapping[str, Design], kernel: str = "6.12",
                  pace: str = "wait") -> Iterator[dict[str, Board]]:
     """Boot boards whose ideal sensors look at NOISE."""
     with NamedTemporaryFile() as scene:
-        scene.write(b"P6 %d %d 65535\n" % NOISE.shape[1::-1])
-        scene.write(NOISE.astype(">u2").tobytes())
-        scene.flush()
+        path = write_scene(Path(scene.name), NOISE)
         with boot(*(design.dts() for design in designs.values()), pace=pace,
-                  kernel=kernel, scene=Path(scene.name), ideal=True) as vm:
+                  kernel=kernel, scene=path, ideal=True) as vm:
             yield dict(zip(designs, vm.boards))
 
 

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from afetools import (FAILED, OK, PATIENT, Terminal, changed, free_port,
-                      on_host, read_calibration, scan, settings, write_scene)
+                      on_host, read_calibration, scan, settings)
 from guest import Board, Result, boot
-from scans import Design
+from scans import Design, write_scene
 
 PORT = free_port()
 REMOTE = ("-u", f"ip:127.0.0.1:{PORT}", "-d", "wm8199", *PATIENT.split())

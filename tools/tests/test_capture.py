@@ -11,10 +11,10 @@ import pytest
 
 from afetools import (FAILED, OK, PATIENT, VERSION_1, Terminal, capture,
                       changed, free_port, on_host, read_calibration,
-                      read_image, scan, settings, write_scene)
+                      read_image, scan, settings)
 from datasheet import PARTS, Array
 from guest import Board, boot
-from scans import NOISE, Design, assert_same
+from scans import NOISE, Design, assert_same, write_scene
 
 DESIGNS = {name: Design(name) for name in PARTS} | {
     "wm8152": Design("wm8152", polarity="positive",
