@@ -10,7 +10,7 @@ from .arch import ARM64, Arch
 from .host import JOBS, TOP, call, need
 from .kernels import Kernel
 
-_KEPT_BUILDS = 60
+_KEPT_BUILDS = 200
 # Debian's modpost misreads 32-bit device tables on a 64-bit host. They serve
 # only to load a module by itself, which the guest does not need.
 _NO_DEVICE_TABLES = """#include <linux/module.h>
@@ -23,7 +23,7 @@ def _sources(*places: str) -> dict[Path, bytes]:
     found = (f for place in places
              for f in (TOP / place, *sorted((TOP / place).rglob("*"))))
     return {f.relative_to(TOP): f.read_bytes() for f in found if f.is_file()
-            and (f.suffix in (".c", ".h") or f.name in ("Makefile", "Kbuild"))
+            and (f.suffix in (".c", ".h") or f.name in ("Makefile", "Kbuild", "changelog"))
             and not f.name.endswith(".mod.c")}
 
 
@@ -100,9 +100,7 @@ def modules_on_the_board(kernel: Kernel, folder: str,
 def programs(folder: str = "tools/afe", arch: Arch = ARM64) -> list[Path]:
     """Return the programs that a folder's Makefile leaves in $(O)."""
     def make(copy: Path, results: Path) -> None:
-        arch.need_compiler()
-        call("make", "-C", copy / folder, JOBS, f"O={copy}/out",
-             f"CC={arch.cross}gcc", *root.compiler_flags(arch),
+        call("make", "-C", copy / folder, JOBS, f"O={copy}/out", f"CC={compiler}",
              doing=f"building {folder}")
         for file in (copy / "out").iterdir():
             if file.is_file() and not file.suffix:
@@ -110,5 +108,7 @@ def programs(folder: str = "tools/afe", arch: Arch = ARM64) -> list[Path]:
 
     if not (TOP / folder).exists():
         return []
-    built = _build(f"{arch.name} {folder}", _sources(folder), make)
+    compiler = " ".join(root.compiler(arch))
+    # The changelog has the version.
+    built = _build(f"{compiler} {folder}", _sources(folder, "debian/changelog"), make)
     return sorted(built.glob("[!.]*"))

@@ -33,15 +33,19 @@ def _parse() -> machine.Options:
         "present directory. Without a command, give a shell.",
         epilog=f"The exit status is the command's, or {FAILED} if the board "
         "cannot run or its kernel warns.")
-    parser.add_argument("--board", default="wm8199", metavar="NAME|FILE.dts",
-                        help=", ".join(boards.names()) + " (default: wm8199)")
+    parser.add_argument("--board", action="append", metavar="NAME|FILE.dts",
+                        help=", ".join(boards.names())
+                        + " (default: wm8199); twice gives two boards")
     parser.add_argument("--scene", type=Path, metavar="FILE",
                         help="the PNM, PNG or JPEG picture to scan")
     parser.add_argument("--srgb", action="store_true",
                         help="decode the scene, whose values are otherwise linear")
     parser.add_argument("--ideal", action="store_true",
                         help="remove the sensor's flaws")
-    parser.add_argument("--kernel", choices=kernels.NAMES, default="6.12")
+    parser.add_argument("--kernel", choices=kernels.NAMES, default="6.12",
+                        help="latest is the newest of Debian's stable backports (default: 6.12)")
+    parser.add_argument("--append", action="append", default=[], metavar="WORDS",
+                        help="add to the kernel's command line")
     parser.add_argument("--arch", choices=ARCHES, default="arm64",
                         help="of the kernel and the tools (default: arm64)")
     parser.add_argument("--memory", type=int, default=boards.MEMORY_MIB,
@@ -66,8 +70,10 @@ def _parse() -> machine.Options:
     words = args.command[args.command[:1] == ["--"]:]
     return machine.Options(
         command=words[0] if len(words) == 1 else shlex.join(words or ["sh"]),
-        cwd=Path.cwd(), boards=[boards.find(args.board)], kernel=args.kernel,
-        srgb=args.srgb, arch=ARCHES[args.arch], memory_mib=args.memory,
+        cwd=Path.cwd(), kernel=args.kernel,
+        boards=[boards.find(board) for board in args.board or ["wm8199"]],
+        append=" ".join(args.append), srgb=args.srgb, arch=ARCHES[args.arch],
+        memory_mib=args.memory,
         scene=args.scene, ideal=args.ideal, timeout_s=args.timeout,
         terminal=not words and os.isatty(0), iiod_port=args.iiod)
 

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """Debian's stock kernels, and the debug kernel built from Debian's source."""
 
+import platform
 import re
 import shutil
 from dataclasses import dataclass
@@ -10,12 +11,15 @@ from . import cache, debian
 from .arch import ARM64, Arch
 from .host import CROSS, JOBS, TOP, Error, call, need
 
-NAMES = ("6.1", "6.12", "debug")
+LATEST = ("latest", "latest-rt")
+NAMES = ("6.1", "6.12", *LATEST, "debug")
 
 # What the guest loads from a stock kernel, unless it is built in.
 _MODULES = ("virtio_mmio", "virtio_console", "virtio_net", "9pnet_virtio",
             "9p", "fixed", "spi-gpio", "leds-gpio",
             "industrialio", "industrialio-buffer-dmaengine")
+# This is kept beside the image of a stock kernel, to try an overlay on.
+PI_4_TREE = "bcm2711-rpi-4-b.dtb"
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,11 @@ class Kernel:
     image: Path
     kdir: Path
     modules: list[Path]  # in loading order
+
+    @property
+    def release(self) -> str:
+        """What a stock kernel's packages have in their names"""
+        return self.kdir.name.removeprefix("linux-headers-")
 
 
 def newest_headers(served: list[str], flavour: str) -> tuple[str, str]:
@@ -37,24 +46,44 @@ def newest_headers(served: list[str], flavour: str) -> tuple[str, str]:
         common = name.removesuffix(f"-{flavour}") + "-common"
         if name.endswith(f"-{flavour}") and common in served:
             return name, common
-    raise Error(f"apt has no kernel headers for {flavour}: {debian.ARE_THEY_THERE}")
+    raise Error(f"Debian serves no kernel headers for {flavour}")
 
 
-def headers(series: str, arch: str, flavour: str = "") -> Path:
+def _archive(name: str) -> debian.Archive:
+    return debian.BACKPORTS if name in LATEST else debian.GUEST
+
+
+def _edit(file: Path, pattern: str, replacement: str) -> None:
+    file.write_text(re.sub(pattern, replacement, file.read_text()))
+
+
+def _need_new_host(name: str) -> None:
+    """The kernels of backports come with build tools for the stable release."""
+    if tuple(map(int, re.findall(r"\d+", platform.libc_ver()[1]))) < (2, 38):
+        raise Error(f"the kernel '{name}' needs a host as new as Debian 13")
+
+
+def headers(name: str, arch: str, flavour: str = "") -> Path:
     """Return a KDIR for a stock kernel that builds with the host's tools."""
+    archive = _archive(name)
+    prefix = "linux-headers-" if name in LATEST else f"linux-headers-{name}."
+    flavour = "rt-" * name.endswith("-rt") + (flavour or arch)
+
     def make(path: Path) -> None:
-        name, common = newest_headers(debian.names(f"linux-headers-{series}."), flavour or arch)
-        kbuild = debian.dependency(f"{name}:{arch}", "linux-kbuild-")
-        debian.unpack([f"{name}:{arch}", common, kbuild], path)
-        kdir = path / "usr/src" / name
-        makefile = kdir / "Makefile"
-        makefile.write_text(makefile.read_text().replace(
-            " /usr/src/", f" {path}/usr/src/"))
+        package, common = newest_headers(archive.names(prefix), flavour)
+        kbuild = archive.dependency(f"{package}:{arch}", "linux-kbuild-")
+        archive.unpack([f"{package}:{arch}", common, kbuild], path)
+        kdir = path / "usr/src" / package
+        _edit(kdir / "Makefile", r"(?<=[ =])/usr/src/", f"{path}/usr/src/")
+        # The host need not have the very compiler that built the kernel.
+        _edit(kdir / ".kernelvariables", r"gcc-\d+", "gcc")
         # Without vmlinux the build skips BTF, which would need pahole.
         (kdir / "vmlinux").unlink(missing_ok=True)
         (path / "kdir").symlink_to(kdir)
 
-    return (cache.entry(f"headers-{series}-{arch}", make) / "kdir").resolve()
+    if name in LATEST:
+        _need_new_host(name)
+    return (cache.entry(f"kdir-{name}-{arch}", make) / "kdir").resolve()
 
 
 def _keep_modules(tree: Path, into: Path) -> None:
@@ -81,23 +110,35 @@ def _keep_modules(tree: Path, into: Path) -> None:
         keep(wanted)
 
 
-def _stock(series: str, arch: Arch) -> Kernel:
-    kdir = headers(series, arch.name, arch.kernel_flavour)
+def _image_packages(archive: debian.Archive, release: str) -> list[str]:
+    """An unsigned image is served first. Newer kernels have their modules apart."""
+    served = archive.names("linux-")
+    for choice in ([f"linux-binary-unsigned-{release}", f"linux-modules-{release}"],
+                   [f"linux-binary-{release}", f"linux-modules-{release}"],
+                   [f"linux-image-{release}-unsigned"], [f"linux-image-{release}"]):
+        if set(choice) <= set(served):
+            return choice
+    raise Error(f"Debian no longer serves Linux {release}: delete {cache.root()}")
+
+
+def _stock(name: str, arch: Arch) -> Kernel:
+    kdir = headers(name, arch.name, arch.kernel_flavour)
     release = kdir.name.removeprefix("linux-headers-")
 
     def make(path: Path) -> None:
         need("xz", "xz-utils")
-        tree = path / "package"
-        name = f"linux-image-{release}"
-        if f"{name}-unsigned" in debian.names(name):
-            name += "-unsigned"
-        debian.unpack([f"{name}:{arch.name}"], tree)
-        (tree / f"boot/vmlinuz-{release}").rename(path / "Image")
+        tree, archive = path / "package", _archive(name)
+        archive.unpack([f"{package}:{arch.name}"
+                        for package in _image_packages(archive, release)], tree)
+        image = next(file for file in tree.rglob("vmlinuz*") if not file.is_symlink())
+        image.rename(path / "Image")
         _keep_modules(tree, path)
+        for dtb in tree.rglob(PI_4_TREE):
+            shutil.copy(dtb, path)
         shutil.rmtree(tree)
 
-    path = cache.entry(f"linux-{release}-{cache.digest(*_MODULES)}", make)
-    return Kernel(series, arch, path / "Image", kdir, sorted(path.glob("*.ko")))
+    path = cache.entry(f"linux-{release}-{cache.digest(*_MODULES, PI_4_TREE)}", make)
+    return Kernel(name, arch, path / "Image", kdir, sorted(path.glob("*.ko")))
 
 
 def source() -> Path:

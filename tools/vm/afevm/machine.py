@@ -12,7 +12,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from . import boards, build, dma, kernels, root, scene
+from . import boards, build, dma, fpga, kernels, root, scene
 from .arch import ARM64, Arch
 from .boards import MEMORY_MIB
 from .host import TOP, Error
@@ -37,6 +37,8 @@ class Options:
     cwd: Path
     boards: Sequence[Path]
     kernel: str = "6.12"
+    # More words for the kernel's command line
+    append: str = ""
     arch: Arch = ARM64
     memory_mib: int = MEMORY_MIB
     # The kernel's DMA drivers come from the oldest source that Debian serves.
@@ -59,7 +61,7 @@ class Machine:
     stdin: socket.socket
     stdout: socket.socket
     stderr: socket.socket
-    # Both outputs end with this and one byte, the command's exit status.
+    # Both outputs end with this, one byte for the command's exit status, and a new line.
     end_mark: bytes
     console: Path
     qemu: "subprocess.Popen[bytes]"
@@ -171,6 +173,9 @@ def start(options: Options) -> Iterator[Machine]:
         for name in ("stdin", "stdout", "stderr"):
             ours[name], theirs[name] = socket.socketpair()
             stack.enter_context(ours[name])
+        for node, parameters in fpga.in_tree(work / "dtb").items():
+            (work / f"{node}.ppm").write_bytes(picture.ppm)
+            theirs[node] = stack.enter_context(fpga.start(parameters, work / f"{node}.ppm"))
         with open(work / "console", "ab") as console:
             qemu = subprocess.Popen(
                 ["timeout", "--foreground", "-k", "5", str(options.timeout_s),
@@ -179,7 +184,7 @@ def start(options: Options) -> Iterator[Machine]:
                  "-dtb", work / "dtb", "-initrd", work / "initramfs",
                  "-append", "console=ttyAMA0 loglevel=5 panic=-1 oops=panic "
                  "no_console_suspend cryptomgr.notests mitigations=off "
-                 f"rootfstype=ramfs rodata=off norandmaps cma={cma}",
+                 f"rootfstype=ramfs rodata=off norandmaps cma={cma} {options.append}",
                  "-chardev", f"file,id=log,append=on,path={work}/console",
                  "-serial", "chardev:log", *_devices(options, theirs)],
                 stdin=None if options.terminal else subprocess.DEVNULL,

@@ -17,7 +17,8 @@ from .arch import ARM64, Arch
 _PACKAGES = ("busybox-static", "libiio-utils", "iiod", "libiio-dev",
              "libpng16-16", "libtiff6")
 # These are unpacked for their headers, without all that they depend on.
-_HEADERS = ("libpng-dev", "libtiff-dev", "zlib1g-dev", "libsane-dev")
+_HEADERS = ("libc6-dev", "linux-libc-dev", "libpng-dev", "libtiff-dev", "zlib1g-dev",
+            "libsane-dev")
 _UNUSED = ("etc", "var", "usr/share", "usr/lib/{triplet}/gconv",
            "usr/lib/{triplet}/sane")
 # guest/init mounts sysroot() here, and needs nothing from /usr until then.
@@ -36,7 +37,7 @@ def _record(name: str, mode: int, data: bytes) -> bytes:
 def _tree_records(tree: Path) -> Iterator[bytes]:
     for path in sorted(tree.rglob("*")):
         name, mode = str(path.relative_to(tree)), path.lstat().st_mode
-        if name.startswith("usr/include/") or path.suffix == ".a":
+        if name.startswith("usr/include/") or path.suffix in (".a", ".o"):
             continue
         if path.is_symlink():
             yield _record(name, mode, os.fsencode(os.readlink(path)))
@@ -58,6 +59,11 @@ def _entry(arch: Arch) -> Path:
         for unused in _UNUSED:
             shutil.rmtree(tree / unused.format(triplet=arch.triplet),
                           ignore_errors=True)
+        # The linker must not follow a link out of the tree, to the host's libraries.
+        for link in tree.rglob("*.so"):
+            if link.is_symlink() and (target := link.readlink()).is_absolute():
+                link.unlink()
+                link.symlink_to(os.path.relpath(tree / target.relative_to("/"), link.parent))
         (path / "root.cpio").write_bytes(b"".join(_tree_records(tree)))
 
     key = cache.digest(*packages, *headers, *_UNUSED, _SHARE)
@@ -68,13 +74,29 @@ def sysroot(arch: Arch = ARM64) -> Path:
     return _entry(arch) / "tree"
 
 
-def compiler_flags(arch: Arch = ARM64) -> list[str]:
-    """Return the make variables that cross-build a program on libiio."""
+def _flags(arch: Arch) -> tuple[list[str], list[str]]:
+    """Return the flags that compile and that link against the guest's C library.
+
+    A cross compiler looks at its own before the sysroot, and that may be newer.
+    """
     tree = sysroot(arch)
     libs = [tree / folder / arch.triplet for folder in ("lib", "usr/lib")]
-    return [f"CPPFLAGS=-isystem {tree}/usr/include "
-            f"-isystem {tree}/usr/include/{arch.triplet}",
-            f"LDFLAGS=-L{libs[1]} -Wl,-rpath-link={libs[0]}:{libs[1]}"]
+    return (["-isystem", f"{tree}/usr/include", "-isystem", f"{tree}/usr/include/{arch.triplet}"],
+            [f"--sysroot={tree}", f"-B{libs[1]}", f"-L{libs[1]}", f"-L{libs[0]}",
+             f"-Wl,-rpath-link={libs[0]}:{libs[1]}"])
+
+
+def compiler(arch: Arch = ARM64) -> list[str]:
+    """Return the command that builds a program for the guest."""
+    arch.need_compiler()
+    compiling, linking = _flags(arch)
+    return [arch.cross + "gcc", *compiling, *linking]
+
+
+def compiler_flags(arch: Arch = ARM64) -> list[str]:
+    """Return the make variables that do the same."""
+    compiling, linking = _flags(arch)
+    return [f"CPPFLAGS={' '.join(compiling)}", f"LDFLAGS={' '.join(linking)}"]
 
 
 def write_initramfs(to: Path, files: Mapping[str, Path | bytes],
