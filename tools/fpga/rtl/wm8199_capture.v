@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 //
-// Capture core for the WM8141, WM8152, WM8198, WM8199 and WM8216: times the
-// chip, and turns its output bus into the driver's "samples" layout on
-// AXI4-Stream. Documentation/iio/wm8199/fpga.rst describes the ports and the
-// parameters.
+// Capture core for the WM8199 and its siblings: times the chip, and turns its
+// output bus into the driver's "samples" layout on AXI4-Stream.
+// Documentation/iio/wm8199/fpga.rst describes the ports and the parameters.
 
 `default_nettype none
 
@@ -63,30 +62,32 @@ module wm8199_capture #(
 	// Verilog-2005 has no $error, but every tool names a module that it lacks.
 	generate
 		if (PART != 8141 && PART != 8152 && PART != 8198 && PART != 8199 &&
-		    PART != 8216)
-			PART_must_be_8141_8152_8198_8199_or_8216 refused ();
-		else if (!BUS_OK)
+		    PART != 8213 && PART != 8214 && PART != 8216) begin : bad_part
+			PART_must_be_8141_8152_8198_8199_8213_8214_or_8216 refused ();
+		end else if (!BUS_OK) begin : bad_bus_width
 			BUS_WIDTH_must_be_one_that_this_part_has refused ();
-		else if (!RATIO_OK)
+		end else if (!RATIO_OK) begin : bad_ratio
 			MCLK_PER_PIXEL_must_be_a_ratio_that_this_part_has refused ();
-		else if (STORED_SLOTS < 0 || STORED_SLOTS > SLOTS)
+		end else if (STORED_SLOTS < 0 || STORED_SLOTS > SLOTS) begin : bad_stored_slots
 			STORED_SLOTS_must_be_at_most_the_slots_in_a_pixel_period refused ();
-		else if (LATENCY < 1)
+		end else if (LATENCY < 1) begin : bad_latency
 			LATENCY_must_be_positive refused ();
-		else if (CAPTURE_TRIM < -2 * LATENCY)
+		end else if (CAPTURE_TRIM < -2 * LATENCY) begin : bad_capture_trim
 			CAPTURE_TRIM_must_not_reach_back_before_VSMP refused ();
-		else if (LINE_PERIODS < 2)
+		end else if (LINE_PERIODS < 2) begin : bad_line_periods
 			LINE_PERIODS_must_be_at_least_2 refused ();
-		else if (START_PERIODS < 1 || START_PERIODS >= LINE_PERIODS)
+		end else if (START_PERIODS < 1 || START_PERIODS >= LINE_PERIODS) begin : bad_start
 			START_PERIODS_must_be_positive_and_less_than_a_line refused ();
-		else if (LEAD_PERIODS < 0 || LEAD_PERIODS >= LINE_PERIODS)
+		end else if (LEAD_PERIODS < 0 || LEAD_PERIODS >= LINE_PERIODS) begin : bad_lead
 			LEAD_PERIODS_must_be_less_than_a_line refused ();
-		else if (RSMP_DELAY < 0 || RSMP_DELAY >= (PART == 8216 ? MCLK_PER_PIXEL : 1))
+		end else if (RSMP_DELAY < 0 ||
+			     RSMP_DELAY >= (PART == 8216 ? MCLK_PER_PIXEL : 1)) begin : bad_rsmp_delay
 			RSMP_DELAY_must_be_within_the_pixel_period_of_a_WM8216 refused ();
-		else if (!power_of_two_from(16, FIFO_BYTES))
+		end else if (!power_of_two_from(16, FIFO_BYTES)) begin : bad_fifo_bytes
 			FIFO_BYTES_must_be_a_power_of_two_from_16 refused ();
-		else if (PACKET_BYTES != 0 && !power_of_two_from(8, PACKET_BYTES))
+		end else if (PACKET_BYTES != 0 && !power_of_two_from(8, PACKET_BYTES)) begin : bad_packet
 			PACKET_BYTES_must_be_0_or_a_power_of_two_from_8 refused ();
+		end
 	endgenerate
 
 	// The end of a stream resets the AXI side first and the MCLK side from

@@ -59,7 +59,7 @@ static void board_mclk_rises(struct board *board, const struct core *core, bool 
 		errx(1, "the line is too long");
 	board->sampling_uv = board->scene_uv[(board->lines - 1) % board->scene_lines *
 					     board->line_periods + board->period++];
-	board->sampling_uv += board->lamp;
+	board->sampling_uv += board->lamp_follows_chip ? sim_chip_color(&board->chip) : board->lamp;
 }
 
 /* Give the chip the edges of this half period. Return whether it starts with time 0. */

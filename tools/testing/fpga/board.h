@@ -35,6 +35,7 @@ struct board {
 	unsigned int ready_percent;
 	/* For a chip with one input: which of the scene's three is on it */
 	unsigned int lamp;
+	bool lamp_follows_chip;
 
 	/* A byte for each half period of MCLK, the first with MCLK high */
 	FILE *pins_file;

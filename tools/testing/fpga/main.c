@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * The test bench: plays the driver to one core, with the driver's own register
- * values and unpacker. tools/testing/suites/test_fpga.py judges what it records.
+ * values and unpacker. The suite test_fpga.py judges what it records.
  *
  * Standard input has a line for the board and then one for each stream, as
  * read_board() and read_stream() take them. Standard output gets a line for
@@ -72,7 +72,7 @@ static void describe_to_driver(const char *part)
 {
 	static const struct wm8199_chip_info * const infos[] = {
 		&wm8141_chip_info, &wm8152_chip_info, &wm8198_chip_info,
-		&wm8199_chip_info, &wm8216_chip_info,
+		&wm8199_chip_info, &wm8213_chip_info, &wm8214_chip_info, &wm8216_chip_info,
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(infos); i++)
@@ -154,10 +154,14 @@ static void enter_mode(const struct stream *stream)
 	settings.channels = stream->channels;
 	settings.line_by_line = stream->line_by_line;
 	settings.line_color = 0;
+	driver.input_forced = settings.line_by_line && wm8199_lines_use_rinp(driver.info);
+	if (driver.info->acyc_excludes_cds)
+		settings.cds = false;
 	rule = wm8199_broken_stream_rule(&driver, &settings);
 	if (rule)
 		errx(1, "the driver refuses: %s", rule);
 
+	board.lamp_follows_chip = driver.input_forced;
 	if (driver.info->single_input && !wm8199_cycles_lines(&settings))
 		board.lamp = __ffs(settings.channels);
 	else

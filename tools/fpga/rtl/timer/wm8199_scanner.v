@@ -83,26 +83,30 @@ module wm8199_scanner #(
 	// Verilog-2005 has no $error, but every tool names a module that it lacks.
 	generate
 		if (PART != 8141 && PART != 8152 && PART != 8198 && PART != 8199 &&
-		    PART != 8216)
-			PART_must_be_8141_8152_8198_8199_or_8216 refused ();
-		else if (!BUS_OK)
+		    PART != 8213 && PART != 8214 && PART != 8216) begin : bad_part
+			PART_must_be_8141_8152_8198_8199_8213_8214_or_8216 refused ();
+		end else if (!BUS_OK) begin : bad_bus_width
 			BUS_WIDTH_must_be_one_that_this_part_has refused ();
-		else if (MCLK_PER_PIXEL < 2 || MCLK_PER_PIXEL > 32 || !RATIO_OK)
+		end else if (MCLK_PER_PIXEL < 2 || MCLK_PER_PIXEL > 32 ||
+			     !RATIO_OK) begin : bad_ratio
 			MCLK_PER_PIXEL_must_be_a_ratio_of_this_part_from_2_to_32 refused ();
-		else if (STORED_SLOTS < 0 || STORED_SLOTS > SLOTS)
+		end else if (STORED_SLOTS < 0 || STORED_SLOTS > SLOTS) begin : bad_stored_slots
 			STORED_SLOTS_must_be_at_most_the_slots_in_a_pixel_period refused ();
-		else if (LATENCY < 1)
+		end else if (LATENCY < 1) begin : bad_latency
 			LATENCY_must_be_positive refused ();
-		else if (CAPTURE_TRIM < -2 * LATENCY)
+		end else if (CAPTURE_TRIM < -2 * LATENCY) begin : bad_capture_trim
 			CAPTURE_TRIM_must_not_reach_back_before_VSMP refused ();
-		else if (RSMP_DELAY < 0 || RSMP_DELAY >= (PART == 8216 ? MCLK_PER_PIXEL : 1))
+		end else if (RSMP_DELAY < 0 ||
+			     RSMP_DELAY >= (PART == 8216 ? MCLK_PER_PIXEL : 1)) begin : bad_rsmp
 			RSMP_DELAY_must_be_within_the_pixel_period_of_a_WM8216 refused ();
-		else if (!power_of_two_from(16, FIFO_BYTES))
+		end else if (!power_of_two_from(16, FIFO_BYTES)) begin : bad_fifo_bytes
 			FIFO_BYTES_must_be_a_power_of_two_from_16 refused ();
-		else if (PACKET_BYTES != 0 && !power_of_two_from(8, PACKET_BYTES))
+		end else if (PACKET_BYTES != 0 &&
+			     !power_of_two_from(8, PACKET_BYTES)) begin : bad_packet
 			PACKET_BYTES_must_be_0_or_a_power_of_two_from_8 refused ();
-		else if (INVERTED < 0 || INVERTED > 4095)
+		end else if (INVERTED < 0 || INVERTED > 4095) begin : bad_inverted
 			INVERTED_must_have_at_most_12_bits refused ();
+		end
 	endgenerate
 
 	// The FIFO is reset without a clock, but the sensor must see no glitch. So
@@ -128,17 +132,18 @@ module wm8199_scanner #(
 	always @(posedge mclk)
 		streaming_sync <= {streaming_sync[0], !ended[1]};
 
-	wire [31:0] triggers, missed;
+	wire [31:0] triggers, missed, steps, step_limit;
 	wire [1:0] next_control;
-	wire [15:0] control;
+	wire [15:0] control, trigger_skip;
 	wire [11:0] invert;
 	wire [23:0] first, lead, last, shortest, period, shutter_first, shutter_period;
 	wire [3*24-1:0] light_ends;
 	wire [3*32-1:0] pulses;
 	wire [4*MCLK_PER_PIXEL-1:0] patterns;
 	wire [MCLK_PER_PIXEL-1:0] phase;
-	wire load, stored, new_color;
+	wire load, stored, new_color, timer_stopped, halted, fifo_overrun;
 
+	assign overrun = fifo_overrun || halted && !mclk_reset;
 	assign s_axi_bresp = 2'b00;
 	assign s_axi_rresp = 2'b00;
 
@@ -153,7 +158,8 @@ module wm8199_scanner #(
 		.bvalid(s_axi_bvalid), .bready(s_axi_bready),
 		.araddr(s_axi_araddr), .arvalid(s_axi_arvalid), .arready(s_axi_arready),
 		.rdata(s_axi_rdata), .rvalid(s_axi_rvalid), .rready(s_axi_rready),
-		.triggers(triggers), .missed(missed), .load(load),
+		.triggers(triggers), .missed(missed), .steps(steps), .stopped(timer_stopped),
+		.load(load), .step_limit(step_limit), .trigger_skip(trigger_skip),
 		.next_control(next_control), .control(control), .invert(invert),
 		.first(first), .lead(lead), .last(last), .shortest(shortest), .period(period),
 		.shutter_first(shutter_first), .shutter_period(shutter_period),
@@ -164,8 +170,10 @@ module wm8199_scanner #(
 		.MCLK_PER_PIXEL(MCLK_PER_PIXEL),
 		.INVERTED(INVERTED)
 	) timer (
-		.mclk(mclk), .streaming(streaming_sync[1]), .trigger(trigger),
-		.triggers(triggers), .missed(missed), .load(load),
+		.mclk(mclk), .enabled(streaming_sync[1]), .overrun(fifo_overrun), .halted(halted),
+		.trigger(trigger),
+		.triggers(triggers), .missed(missed), .steps(steps), .stopped(timer_stopped),
+		.load(load), .step_limit(step_limit), .trigger_skip(trigger_skip),
 		.next_control(next_control), .control(control), .invert(invert),
 		.first(first), .lead(lead), .last(last), .shortest(shortest), .period(period),
 		.shutter_first(shutter_first), .shutter_period(shutter_period),
@@ -221,8 +229,8 @@ module wm8199_scanner #(
 		.FIFO_BYTES(FIFO_BYTES),
 		.PACKET_BYTES(PACKET_BYTES)
 	) fifo (
-		.mclk(mclk), .mclk_reset(mclk_reset), .overrun(overrun),
-		.sample(sample), .sample_valid(sample_valid && was_stored[SAMPLE_DELAY-1]),
+		.mclk(mclk), .mclk_reset(mclk_reset), .overrun(fifo_overrun), .sample(sample),
+		.sample_valid(sample_valid && was_stored[SAMPLE_DELAY-1] && !halted),
 		.aclk(m_axis_aclk), .axis_reset(axis_reset),
 		.tdata(m_axis_tdata), .tvalid(m_axis_tvalid), .tready(m_axis_tready),
 		.tlast(m_axis_tlast)

@@ -14,14 +14,21 @@ module wm8199_timer #(
 	parameter integer INVERTED = 0
 ) (
 	input wire mclk,
-	input wire streaming,
+	input wire enabled,
+	input wire overrun,
+	// The stream has failed. No row starts until enabled has been low.
+	output reg halted = 1'b0,
 	// Asynchronous
 	input wire trigger,
 
 	// wm8199_timer_regs
 	output reg [31:0] triggers = 0,
 	output reg [31:0] missed = 0,
+	output reg [31:0] steps = 0,
+	output wire stopped,
 	output wire load,
+	input wire [31:0] step_limit,
+	input wire [15:0] trigger_skip,
 	input wire [1:0] next_control,
 	/* verilator lint_off UNUSEDSIGNAL */
 	input wire [15:0] control,
@@ -47,18 +54,35 @@ module wm8199_timer #(
 	// Step, lights, pulses and clocks, two MCLK periods behind the four above
 	output reg [10:0] pins = INVERTED[10:0]
 );
-	wire run = control[0], steps = control[2], cycle = control[3];
+	wire run = control[0], step_enable = control[2], cycle = control[3];
 	wire [2:0] lights = control[6:4];
 	wire [3:0] parks = control[11:8], park_levels = control[15:12];
 	// These two decide about a line at the very edge that loads its settings.
 	wire will_run = next_control[0], external = next_control[1];
+
+	// The ring gets a token when it has none left, and so recovers from any state.
+	// Its last bit says the same, unless a token was lost or added.
+	wire ring_empties = phase[MCLK_PER_PIXEL-2:0] == 0;
+	reg upset = 1'b0;
+	reg [1:0] ran = 2'b00;
+	wire streaming = enabled && !overrun && !halted;
+
+	assign stopped = !will_run && !run && ran == 0;
+
+	always @(posedge mclk) begin
+		phase <= {phase[MCLK_PER_PIXEL-2:0], ring_empties};
+		upset <= phase[MCLK_PER_PIXEL-1] != ring_empties;
+		// A timer that is stopped in a stream drops a line that it has exposed.
+		halted <= enabled && (halted || overrun || upset || run && !will_run);
+		ran <= {ran[0], run};
+	end
 
 	// Pixel periods of this line, and since the last shutter pulse, with the present one
 	reg [23:0] count = 1, since_shutter = 1;
 	reg exposing = 1'b0, storing = 1'b0, has_stored = 1'b0;
 	reg long_line = 1'b0, in_transfer = 1'b0, shutter_repeats = 1'b0;
 	reg [2:0] color = 3'b001, lit = 0;
-	reg stepping = 1'b0, pending = 1'b0;
+	reg stepping = 1'b0, pending = 1'b0, may_step = 1'b1;
 
 	// A pixel period has at least two MCLK periods, so these are ready in its last.
 	reg at_first = 1'b0, at_lead = 1'b0, at_last = 1'b0, at_half = 1'b0, at_shutter = 1'b0;
@@ -76,8 +100,6 @@ module wm8199_timer #(
 	integer n;
 
 	always @(posedge mclk) begin
-		phase <= {phase[MCLK_PER_PIXEL-2:0], period_ends};
-
 		line_ends <= phase[MCLK_PER_PIXEL-2] &&
 			     (!run || (long_line ? count == period : count == shortest));
 		at_first <= count == first;
@@ -108,6 +130,10 @@ module wm8199_timer #(
 			end
 		end
 
+		// Two tokens can carry the count past the line's end.
+		if (upset)
+			count <= 1;
+
 		if (line_ends) begin
 			count <= 1;
 			since_shutter <= 1;
@@ -116,7 +142,7 @@ module wm8199_timer #(
 			exposing <= row_goes_on || row_starts;
 			long_line <= row_goes_on || row_starts;
 			color <= row_goes_on ? color << 1 : 3'b001;
-			stepping <= row_starts;
+			stepping <= row_starts && may_step;
 			storing <= exposing;
 			has_stored <= has_stored || exposing;
 			line_lead <= new_color;
@@ -134,15 +160,25 @@ module wm8199_timer #(
 
 	// One trigger can wait for its row. Another in that time is counted as missed.
 	(* ASYNC_REG = "TRUE" *) reg [1:0] trigger_sync = 2'b00;
-	reg trigger_was = 1'b0, triggered = 1'b0, count_taken = 1'b0, count_missed = 1'b0;
+	reg trigger_was = 1'b0, has_edge = 1'b0, count_taken = 1'b0, count_missed = 1'b0;
+	// Edges are at least four MCLK periods apart, so skipping is ready for the next.
+	reg [15:0] edges_to_skip = 0;
+	reg skipping = 1'b0;
+	wire triggered = has_edge && !skipping;
 	wire still_pending = pending && !load;
 
 	always @(posedge mclk) begin
 		trigger_sync <= {trigger_sync[0], trigger};
 		trigger_was <= trigger_sync[1];
-		triggered <= trigger_sync[1] != trigger_was && trigger_was == invert[11] &&
-			     streaming && external;
+		has_edge <= trigger_sync[1] != trigger_was && trigger_was == invert[11] &&
+			    streaming && external;
 		pending <= streaming && (triggered || still_pending);
+
+		skipping <= edges_to_skip != 0;
+		if (!streaming)
+			edges_to_skip <= 0;
+		else if (has_edge)
+			edges_to_skip <= skipping ? edges_to_skip - 1'b1 : trigger_skip;
 
 		count_taken <= triggered && !still_pending;
 		count_missed <= triggered && still_pending;
@@ -152,11 +188,30 @@ module wm8199_timer #(
 			missed <= missed + 1'b1;
 	end
 
+	// Rows go on after the last step, as some DMA engines hold a line until more follow.
+	reg [31:0] steps_left = 0;
+	reg step = 1'b0, limited = 1'b0;
+	wire step_starts = stepping && step_enable && !step;
+
+	always @(posedge mclk) begin
+		step <= stepping && step_enable;
+		may_step <= !enabled || !limited || steps_left != 0;
+
+		if (step_starts) begin
+			steps <= steps + 1'b1;
+			steps_left <= steps_left - 1'b1;
+		end
+
+		if (!enabled) begin
+			steps_left <= step_limit;
+			limited <= step_limit != 0;
+		end
+	end
+
 	// MCLK periods since the line's start, and since that or the shutter. They stop at 65536.
 	reg [16:0] ticks = 0, shutter_ticks = 0;
 	reg [3:0] clock = 0;
 	reg [2:0] pulse = 0, light = 0;
-	reg step = 1'b0;
 
 	function next_pulse(input level, input [16:0] now, input [31:0] edges);
 		next_pulse = (level || now == {1'b0, edges[15:0]}) && now != {1'b0, edges[31:16]};
@@ -180,7 +235,6 @@ module wm8199_timer #(
 			pulse[n] <= run && next_pulse(pulse[n], n == 0 ? shutter_ticks : ticks,
 						      pulses[32*n+:32]);
 		light <= lit;
-		step <= stepping && steps;
 
 		pins <= {step, light, pulse, clock} ^ invert[10:0];
 	end

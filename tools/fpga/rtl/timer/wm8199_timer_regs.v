@@ -2,9 +2,9 @@
 //
 // The line timer's registers, on AXI4-Lite with MCLK as its clock.
 //
-// Each setting exists twice: as it was written, and as it is in force. All come
-// into force together on load, unless the driver holds them back. They cannot be
-// read, which saves the largest multiplexer of the design.
+// Each setting of a row exists twice: as it was written, and as it is in force. All
+// come into force together on load, unless the driver holds them back. No setting
+// can be read, which saves the largest multiplexer of the design.
 
 `default_nettype none
 
@@ -35,7 +35,11 @@ module wm8199_timer_regs #(
 
 	input wire [31:0] triggers,
 	input wire [31:0] missed,
+	input wire [31:0] steps,
+	input wire stopped,
 	input wire load,
+	output reg [31:0] step_limit = 0,
+	output reg [15:0] trigger_skip = 0,
 	// What the two lowest bits of CONTROL will be after the next load
 	output wire [1:0] next_control,
 	output wire [15:0] control,
@@ -56,6 +60,8 @@ module wm8199_timer_regs #(
 	localparam integer CONTROL = 5, INVERT = 6, FIRST = 7, LEAD = 8, LAST = 9, SHORTEST = 10,
 			   PERIOD = 11, SHUTTER_FIRST = 12, SHUTTER_PERIOD = 13, LIGHT_END = 14,
 			   PULSE = 17, PATTERN = 20, WORDS = 24;
+	localparam [4:0] STEP_LIMIT = 24, TRIGGER_SKIP = 25, REVISION = 28, STEPS = 29,
+			 STOPPED = 30;
 
 	assign awready = wready;
 	assign arready = !rvalid;
@@ -69,6 +75,10 @@ module wm8199_timer_regs #(
 
 		if (wready && awaddr[6:2] == HOLD)
 			hold <= wdata[0];
+		if (wready && awaddr[6:2] == STEP_LIMIT)
+			step_limit <= wdata;
+		if (wready && awaddr[6:2] == TRIGGER_SKIP)
+			trigger_skip <= wdata[15:0];
 
 		if (arready)
 			case (araddr[6:2])
@@ -76,6 +86,9 @@ module wm8199_timer_regs #(
 			LAYOUT: rdata <= {STORED_SLOTS[15:0], MCLK_PER_PIXEL[15:0]};
 			TRIGGERS: rdata <= triggers;
 			MISSED: rdata <= missed;
+			REVISION: rdata <= 1;
+			STEPS: rdata <= steps;
+			STOPPED: rdata <= {31'd0, stopped};
 			default: rdata <= 0;
 			endcase
 	end

@@ -15,6 +15,7 @@
 #include <string>
 
 #include "Vcores.h"
+#include "Vcores___024root.h"
 
 extern "C" {
 #include "timing.h"
@@ -35,6 +36,8 @@ static struct {
 } chip;
 
 static unsigned long mclks;
+/* AXI's master takes no time of its own. */
+static bool hurry;
 
 /* The edge that sees VSMP is time 0. The datasheets give the latency from there. */
 static void convert()
@@ -50,7 +53,8 @@ static void convert()
 
 static void edge(unsigned long half)
 {
-	top.op = chip.bus[half % BUS_AHEAD];
+	/* Verilator does not cut an input to its width. */
+	top.op = chip.bus[half % BUS_AHEAD] & 0x3ff;
 	chip.bus[half % BUS_AHEAD] = random();
 	top.mclk = !(half % 2);
 	top.eval();
@@ -59,18 +63,19 @@ static void edge(unsigned long half)
 static void tick()
 {
 	bool samples = chip.part == 8216 ? top.vsmp : chip.sample_due, acyc = top.acyc;
-	u16 pins;
+	u32 pins;
 
 	chip.sample_due = top.vsmp;
 	if (top.vsmp)
 		convert();
 
 	/* The engine has MCLK for its clock too. */
-	if (top.tvalid)
+	if (top.tvalid && !top.stall)
 		fwrite(&top.tdata, sizeof(top.tdata), 1, words_file);
 
 	edge(2 * mclks);
-	pins = top.pins | acyc << 11 | top.line_lead << 12 | samples << 13 | top.rsmp << 14;
+	pins = top.pins | acyc << 11 | top.line_lead << 12 | samples << 13 | top.rsmp << 14 |
+	       top.status << 15;
 	fwrite(&pins, sizeof(pins), 1, pins_file);
 	edge(2 * mclks++ + 1);
 }
@@ -90,7 +95,7 @@ static void await(const CData &signal)
 
 static void dawdle()
 {
-	while (random() % 2)
+	while (!hurry && random() % 2)
 		tick();
 }
 
@@ -181,7 +186,7 @@ static void stage()
 	memcpy(words, &regs, sizeof(regs));
 
 	axi_write(WMT_REG_HOLD, 1);
-	for (unsigned int reg = WMT_REG_CONTROL, i = 0; reg <= WMT_REG_MAX; reg += 4, i++)
+	for (unsigned int reg = WMT_REG_CONTROL, i = 0; i < sizeof(words) / 4; reg += 4, i++)
 		axi_write(reg, spoiled.count(reg) ? spoiled[reg] : words[i]);
 }
 
@@ -205,6 +210,10 @@ static std::string obey(const std::string &command)
 		set.external = number();
 	} else if (command == "steps") {
 		set.steps = number();
+	} else if (command == "limit") {
+		set.step_limit = number();
+	} else if (command == "skip") {
+		board.trigger_skip = number();
 	} else if (command == "spoil") {
 		unsigned int reg = number();
 
@@ -213,8 +222,25 @@ static std::string obey(const std::string &command)
 		stage();
 	} else if (command == "release") {
 		axi_write(WMT_REG_HOLD, 0);
+	} else if (command == "write") {
+		unsigned int reg = number();
+
+		axi_write(reg, number());
+	} else if (command == "hurry") {
+		hurry = true;
+	} else if (command == "stall") {
+		top.stall = number();
+	} else if (command == "upset") {
+		/* The phase ring of the core with 6 MCLK periods in a pixel period */
+		top.rootp->cores__DOT__core1__DOT__timer__DOT__phase = number();
+		top.eval();
+	} else if (command == "until") {
+		for (u64 end = number(); mclks < end;)
+			tick();
 	} else if (command == "read") {
 		return std::to_string(axi_read(number()));
+	} else if (command == "readout") {
+		return std::to_string(wmt_readout_ns(&board, &set));
 	} else if (command == "enable") {
 		top.enable = number();
 	} else if (command == "trigger") {
