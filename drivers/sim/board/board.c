@@ -7,6 +7,7 @@
  * description.
  */
 
+#include <linux/cleanup.h>
 #include <linux/device.h>
 #include <linux/firmware.h>
 #include <linux/mod_devicetable.h>
@@ -173,6 +174,7 @@ static void sim_board_fit_sensor(struct sim_board *board, const struct sim_nodes
 	/* So that single-ended sampling works with the clamp level of a reset */
 	board->reset_level_uv = board->chip.wiring.vrlc_uv ?:
 				board->chip.wiring.vrt_uv ?: part->clamp_uv[1][1];
+	board->no_reset_level = sim_has(nodes, "wlf,no-reset-level");
 
 	sensor->line_length = max(sim_number(nodes, "wlf,line-length", 1, 65536),
 				  1U + board->odd_even);
@@ -270,6 +272,7 @@ static int sim_board_probe(struct platform_device *pdev)
 	if (!board)
 		return -ENOMEM;
 
+	platform_set_drvdata(pdev, board);
 	board->dev = &pdev->dev;
 	board->conditions.ideal = ideal;
 	board->conditions.seed = 1;
@@ -305,7 +308,24 @@ static int sim_board_probe(struct platform_device *pdev)
 	if (ret)
 		return ret;
 
+	ret = sim_fpga_fit(board);
+	if (ret)
+		return ret;
+
 	return sim_debugfs_register(board);
+}
+
+/* The drivers of the board's parts have had their turn. Only the console outlasts this. */
+static void sim_board_shutdown(struct platform_device *pdev)
+{
+	struct sim_board *board = platform_get_drvdata(pdev);
+
+	guard(spinlock_irqsave)(&board->lock);
+
+	if (board->timer)
+		dev_warn(board->dev, "at shutdown the capture is %s and the timer %s\n",
+			 board->stream.running ? "on" : "off",
+			 sim_timer_runs(board->timer) ? "runs" : "has stopped");
 }
 
 static const struct of_device_id sim_board_of_match[] = {
@@ -321,6 +341,7 @@ static struct platform_driver sim_board_driver = {
 		.suppress_bind_attrs = true,
 	},
 	.probe = sim_board_probe,
+	.shutdown = sim_board_shutdown,
 };
 
 static int __init sim_board_init(void)

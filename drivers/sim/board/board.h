@@ -51,6 +51,10 @@ enum sim_fault_kind {
 	SIM_FAULT_LATE_WRITE,
 	SIM_FAULT_MISSED_LINE,
 	SIM_FAULT_LATE_IRQ,
+	SIM_FAULT_FLIPPED_BIT,
+	SIM_FAULT_DROPPED_TRANSFER,
+	SIM_FAULT_STALL,
+	SIM_FAULT_FPGA_RESET,
 };
 
 struct sim_fault {
@@ -84,6 +88,7 @@ struct sim_source {
 };
 
 struct sim_board;
+struct sim_fpga;
 
 /**
  * struct sim_engine_ops - a DMA engine and its port, as the stream sees them
@@ -151,11 +156,15 @@ struct sim_board {
 	struct sim_port port;
 	/* NULL on a board without a line timer */
 	struct sim_timer *timer;
+	/* NULL unless the Verilog on the host takes the place of timer, port and engine */
+	struct sim_fpga *fpga;
 	/* The input pins that the sensor drives, and how */
 	unsigned long inputs;
 	bool one_output;
 	bool odd_even;
+	/* Black is at this voltage, even if the sensor has no reset level. */
 	s32 reset_level_uv;
+	bool no_reset_level;
 	struct sim_pulse pulses[SIM_SIGNALS];
 	/* ACYC comes this many pixels after the start of a line. */
 	s32 acyc_late_pixels;
@@ -193,6 +202,10 @@ int sim_clock_register(struct sim_board *board);
 /* debugfs.c */
 int sim_debugfs_register(struct sim_board *board);
 
+/* fpga.c */
+int sim_fpga_fit(struct sim_board *board);
+void sim_fpga_debugfs(struct sim_fpga *fpga, struct dentry *dir);
+
 /* host.c */
 void sim_host_keep_links_awake(void);
 
@@ -208,6 +221,13 @@ int sim_source_init(struct sim_board *board);
 void sim_source_start(struct sim_board *board);
 const u8 *sim_source_peek(struct sim_board *board, size_t *len);
 void sim_source_advance(struct sim_board *board, size_t len);
+
+/* Make the stream's work look at the board again. The caller holds the board's lock. */
+static inline void sim_stream_wake(struct sim_stream *stream)
+{
+	WRITE_ONCE(stream->events, stream->events + 1);
+	wake_up(&stream->wait);
+}
 
 /* stream.c */
 void sim_stream_init(struct sim_board *board);

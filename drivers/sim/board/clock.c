@@ -16,6 +16,9 @@ static int sim_clock_set(struct sim_board *board, unsigned long hz, bool on)
 {
 	guard(spinlock_irqsave)(&board->lock);
 
+	if (board->timer && on != board->clock_on)
+		sim_timer_clock(board, on);
+
 	board->clock_hz = hz;
 	board->clock_on = on;
 	board->chip.wiring.mclk_hz = on ? hz : 0;

@@ -28,6 +28,10 @@ static const char * const sim_faults[] = {
 	[SIM_FAULT_LATE_WRITE] = "late-write",
 	[SIM_FAULT_MISSED_LINE] = "missed-line",
 	[SIM_FAULT_LATE_IRQ] = "late-irq",
+	[SIM_FAULT_FLIPPED_BIT] = "flipped-bit",
+	[SIM_FAULT_DROPPED_TRANSFER] = "dropped-transfer",
+	[SIM_FAULT_STALL] = "stall",
+	[SIM_FAULT_FPGA_RESET] = "fpga-reset",
 };
 
 static void sim_show_registers(struct seq_file *out, struct sim_board *board)
@@ -154,11 +158,11 @@ static void sim_show_fault(struct seq_file *out, struct sim_board *board)
 
 static int sim_store_fault(struct sim_board *board, const char *text)
 {
-	char name[16];
+	char name[32];
 	u64 at = 0;
 	int kind;
 
-	if (sscanf(text, "%15s %llu", name, &at) < 1)
+	if (sscanf(text, "%31s %llu", name, &at) < 1)
 		return -EINVAL;
 
 	kind = sysfs_match_string(sim_faults, name);
@@ -257,6 +261,8 @@ int sim_debugfs_register(struct sim_board *board)
 	debugfs_create_bool("white_strip", 0644, dir, &conditions->white_strip);
 	if (board->timer)
 		sim_timer_debugfs(board->timer, dir);
+	if (board->fpga)
+		sim_fpga_debugfs(board->fpga, dir);
 
 	return devm_add_action_or_reset(board->dev, sim_debugfs_remove, dir);
 }

@@ -75,6 +75,13 @@ static void sim_pins_set(struct gpio_chip *gc, unsigned int gpio, int level)
 		sim_stream_wait_for_end(board);
 }
 
+static int sim_pins_set_with_status(struct gpio_chip *gc, unsigned int gpio, int level)
+{
+	sim_pins_set(gc, gpio, level);
+
+	return 0;
+}
+
 static int sim_pins_get_direction(struct gpio_chip *gc, unsigned int gpio)
 {
 	return BIT(gpio) & SIM_INPUT_GPIOS ? GPIO_LINE_DIRECTION_IN : GPIO_LINE_DIRECTION_OUT;
@@ -105,7 +112,9 @@ int sim_pins_register(struct sim_board *board)
 	gc->base = -1;
 	gc->ngpio = SIM_GPIOS;
 	gc->get = sim_pins_get;
-	gc->set = sim_pins_set;
+	/* From Linux 6.17 set() returns a status. */
+	gc->set = __builtin_choose_expr(__same_type(gc->set, &sim_pins_set),
+					sim_pins_set, sim_pins_set_with_status);
 	gc->get_direction = sim_pins_get_direction;
 	gc->direction_input = sim_pins_direction_input;
 	gc->direction_output = sim_pins_direction_output;

@@ -31,6 +31,9 @@
 /* The standard deviation of the sum of four random bytes */
 #define SIM_FOUR_BYTES_RMS	148
 
+/* With light of so many full scales, even the weakest pixel is past the range. */
+#define SIM_BLINDING		8
+
 #define SIM_PIXEL_BYTES		6
 
 /* The sizes of enum sim_flaw: thousandths of the response, */
@@ -128,7 +131,7 @@ static void sim_sensor_waver(struct sim_exposure *line)
 		light -= 100 * SIM_SAG_DEPTH * warmth / SIM_WARMING_ROWS;
 	if (sim_suffers(line, SIM_FLICKER))
 		light += sim_spread(sim_random(~seed, line->row), light * SIM_FLICKER_PEAK / 1000);
-	line->white_uv = div_s64((s64)line->white_uv * light, 100000);
+	line->white_uv = div_s64(line->white_uv * light, 100000);
 }
 
 static const u8 *sim_sensor_row(const struct sim_sensor *sensor, s64 row)
@@ -262,14 +265,16 @@ s32 sim_sensor_signal_uv(const struct sim_exposure *line, u32 pixel)
 	const struct sim_sensor *sensor = line->sensor;
 	s32 unit_uv = sensor->full_scale_uv / 1000;
 	u32 x = pixel - sensor->active[0];
-	s32 light_uv = 0, uv = line->dark_uv;
+	s32 uv = line->dark_uv;
+	s64 light_uv = 0;
 
 	if (x < sensor->active[1])
-		light_uv = div_s64((s64)line->white_uv * sim_sensor_reflectance(line, x), U16_MAX);
+		light_uv = div_s64(line->white_uv * sim_sensor_reflectance(line, x), U16_MAX);
 	else if (pixel > sensor->active[0] && sim_suffers(line, SIM_WHITE_MARGIN))
 		light_uv = line->white_uv;
 	else if (sim_suffers(line, SIM_DRIFT))
 		uv += unit_uv * SIM_SHIELDED_ABOVE;
+	light_uv = min_t(s64, light_uv, SIM_BLINDING * sensor->full_scale_uv);
 
 	if (!line->now->ideal) {
 		u32 flaws = sim_random(line->flaw_seed, pixel + 1);

@@ -71,7 +71,8 @@ struct sim_exposure {
 	s32 dark_uv;
 	/* The odd pixels are this much higher, and the even ones lower. */
 	s32 odd_uv;
-	s32 white_uv;
+	/* A long exposure takes this far past the range, and darker pixels still follow it. */
+	s64 white_uv;
 };
 
 int sim_sensor_set_scene(struct sim_sensor *sensor, const u8 *ppm, size_t size);

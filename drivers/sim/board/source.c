@@ -62,11 +62,21 @@ int sim_source_init(struct sim_board *board)
 	return source->kept && source->kept_keys ? 0 : -ENOMEM;
 }
 
-static s32 sim_source_signal_uv(struct sim_board *board, const struct sim_exposure *line, u32 x)
+/* Return what is left of a pixel once the chip has subtracted its reference. */
+static s32 sim_source_v1_uv(struct sim_board *board, const struct sim_exposure *line, u32 x)
 {
 	s32 uv = sim_sensor_signal_uv(line, x);
+	s32 reset_uv = board->reset_level_uv;
 
-	return board->timer ? sim_timer_saturate(&board->sensor, uv) : uv;
+	if (board->timer)
+		uv = sim_timer_saturate(&board->sensor, uv);
+	uv += reset_uv;
+
+	/* Without a reset level, CDS samples the video twice. */
+	if (board->no_reset_level)
+		reset_uv = uv;
+
+	return uv - sim_chip_reference_uv(&board->source.chip, reset_uv);
 }
 
 /* Take in what has changed. Return whether that leaves the sensor unsettled. */
@@ -119,7 +129,6 @@ static u8 *sim_source_render(struct sim_board *board, u32 row, unsigned int ligh
 	const struct sim_conditions *now = &board->source.now;
 	struct sim_chip *chip = &board->source.chip;
 	u8 cycle = chip->cycle;
-	s32 shift_uv = board->reset_level_uv - sim_chip_reference_uv(chip, board->reset_level_uv);
 	struct sim_exposure lines[SIM_INPUTS];
 	s32 v1_uv[SIM_INPUTS];
 	struct sim_pixel pixel;
@@ -132,7 +141,7 @@ static u8 *sim_source_render(struct sim_board *board, u32 row, unsigned int ligh
 			color = sim_timer_color(board->timer, in);
 		sim_sensor_expose(&board->sensor, now, row, color, unsettled, &lines[in]);
 		if (board->timer)
-			sim_timer_expose(board->timer, &lines[in]);
+			sim_timer_expose(board, &lines[in]);
 		v1_uv[in] = now->level_held ? now->level_uv : 0;
 	}
 
@@ -141,7 +150,7 @@ static u8 *sim_source_render(struct sim_board *board, u32 row, unsigned int ligh
 			u32 x = board->odd_even ? 2 * period + in : period;
 
 			if (board->inputs & BIT(in))
-				v1_uv[in] = sim_source_signal_uv(board, &lines[in], x) + shift_uv;
+				v1_uv[in] = sim_source_v1_uv(board, &lines[in], x);
 		}
 
 		chip->cycle = sim_source_cycle(board, cycle, period);
@@ -203,7 +212,7 @@ static void sim_source_next_line(struct sim_board *board)
 		light = sim_chip_color(&source->chip);
 	}
 	if (board->timer)
-		step = sim_timer_take_line(board->timer);
+		step = sim_timer_take_line(board);
 	div_u64_rem(step, source->period_rows, &row);
 	source->lines++;
 

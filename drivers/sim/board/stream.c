@@ -45,8 +45,7 @@ void sim_stream_engine_changed(struct sim_board *board)
 {
 	struct sim_stream *stream = &board->stream;
 
-	WRITE_ONCE(stream->events, stream->events + 1);
-	wake_up(&stream->wait);
+	sim_stream_wake(stream);
 
 	if (!stream->running && board->engine_ops->wants_cpu(board))
 		queue_work(system_unbound_wq, &stream->work);
@@ -59,6 +58,10 @@ void sim_stream_update(struct sim_board *board)
 	bool run = stream->engine_armed &&
 		   (!board->capture_wired || test_bit(SIM_GPIO_CAPTURE, &board->levels));
 	bool starts = run && !stream->running;
+
+	if (board->timer)
+		sim_timer_enable(board, board->capture_wired ?
+					test_bit(SIM_GPIO_CAPTURE, &board->levels) : run);
 
 	/* The work looks at this without the lock, so it comes first. */
 	WRITE_ONCE(stream->running, run);
@@ -115,16 +118,20 @@ static void sim_lose(struct sim_board *board, size_t bytes)
 	if (!READ_ONCE(board->stream.running))
 		return;
 
+	if (board->timer)
+		sim_timer_overrun(board);
+
 	sim_irq_raise(board, SIM_GPIO_OVERRUN);
 	if (READ_ONCE(board->stream.engine_off)) {
 		sim_fall_silent(board);
 		return;
 	}
 
-	sim_skip(board, bytes);
 	board->stats.lost_bytes += bytes;
-	if (board->engine_ops->stops_at_loss)
+	if (board->engine_ops->stops_at_loss || board->timer)
 		sim_fall_silent(board);
+	else
+		sim_skip(board, bytes);
 }
 
 /* Let the engine have the whole words in the FIFO. The caller holds the board's lock. */
@@ -298,6 +305,11 @@ static void sim_step(struct sim_run *run)
 		return;
 	}
 
+	if (board->timer && sim_timer_has_halted(board)) {
+		sim_lose(board, 0);
+		return;
+	}
+
 	/* Between two lines there are no bytes to count an interrupt's latency in. */
 	if (board->timer && !board->source.left &&
 	    !sim_timer_run(board, run->pace == SIM_REALTIME)) {
@@ -348,8 +360,6 @@ static void sim_stream_run(struct sim_board *board)
 
 	board->stats = (struct sim_stats) { .streams = board->stats.streams + 1 };
 	sim_source_start(board);
-	if (board->timer)
-		sim_timer_start(board->timer);
 	sim_start_clock(&run);
 
 	while (READ_ONCE(board->stream.running)) {

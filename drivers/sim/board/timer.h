@@ -13,13 +13,19 @@ struct sim_timer;
 int sim_timer_fit(struct sim_board *board);
 void sim_timer_debugfs(struct sim_timer *timer, struct dentry *dir);
 
-void sim_timer_start(struct sim_timer *timer);
-bool sim_timer_run(struct sim_board *board, bool in_real_time);
+/* The caller of these four holds the board's lock. */
+void sim_timer_clock(struct sim_board *board, bool on);
+void sim_timer_enable(struct sim_board *board, bool on);
+bool sim_timer_runs(struct sim_timer *timer);
 bool sim_timer_waits(struct sim_timer *timer);
-u64 sim_timer_take_line(struct sim_timer *timer);
 
+/* These are for the stream's work. */
+bool sim_timer_run(struct sim_board *board, bool in_real_time);
+void sim_timer_overrun(struct sim_board *board);
+bool sim_timer_has_halted(struct sim_board *board);
+u64 sim_timer_take_line(struct sim_board *board);
 unsigned int sim_timer_color(const struct sim_timer *timer, unsigned int input);
-void sim_timer_expose(const struct sim_timer *timer, struct sim_exposure *line);
+void sim_timer_expose(const struct sim_board *board, struct sim_exposure *line);
 s32 sim_timer_saturate(const struct sim_sensor *sensor, s32 signal_uv);
 
 #endif

@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Analog Devices' AXI DMAC 4.2, behind the FPGA core: a 32-bit stream to 64-bit
+ * Analog Devices' AXI DMAC 4.5, behind the FPGA core: a 32-bit stream to 64-bit
  * memory, without 2D, cyclic or scatter-gather transfers.
  *
  * It works on one transfer while the next waits in its registers. It has no way
- * to report a bus error.
+ * to report a bus error, and only a reset of the FPGA frees it from a hung bus.
  */
 
 #include <linux/bits.h>
@@ -14,6 +14,7 @@
 #include "mmio.h"
 
 #define DMAC_VERSION		0x000
+#define DMAC_INTERFACES		0x010
 #define DMAC_IRQ_MASK		0x080
 #define DMAC_IRQ_PENDING	0x084
 #define DMAC_IRQ_SOURCE		0x088
@@ -27,7 +28,9 @@
 #define DMAC_PARTIAL_LENGTH	0x44c
 #define DMAC_PARTIAL_ID		0x450
 
-#define DMAC_4_2_A		0x00040261
+#define DMAC_4_5_A		0x00040561
+/* A stream (type 1) of 1 << 2 bytes in, and memory (type 0) of 1 << 3 bytes out */
+#define DMAC_STREAM_TO_MEMORY	0x1203
 #define DMAC_IRQ_SOT		BIT(0)
 #define DMAC_IRQ_EOT		BIT(1)
 #define DMAC_ENABLE		BIT(0)
@@ -36,6 +39,7 @@
 #define DMAC_FLAG_PARTIAL	BIT(2)
 #define DMAC_DONE_PARTIAL	BIT(31)
 #define DMAC_IDS		4
+#define DMAC_BURST_BYTES	128
 
 struct sim_dmac {
 	struct sim_mmio mmio;
@@ -105,7 +109,9 @@ static u32 sim_dmac_read(struct sim_mmio *mmio, unsigned int reg)
 
 	switch (reg) {
 	case DMAC_VERSION:
-		return DMAC_4_2_A;
+		return DMAC_4_5_A;
+	case DMAC_INTERFACES:
+		return DMAC_STREAM_TO_MEMORY;
 	case DMAC_IRQ_MASK:
 		return dmac->irq_mask;
 	case DMAC_IRQ_PENDING:
@@ -136,6 +142,16 @@ static u32 sim_dmac_read(struct sim_mmio *mmio, unsigned int reg)
 	}
 }
 
+/* The burst that is under way still reaches memory, and nobody knows what it holds. */
+static void sim_dmac_last_burst(struct sim_dmac *dmac)
+{
+	u8 burst[DMAC_BURST_BYTES];
+
+	memset(burst, 0xee, sizeof(burst));
+	sim_mmio_store(dmac->mmio.board, dmac->address, burst,
+		       min_t(u32, dmac->left, sizeof(burst)));
+}
+
 static void sim_dmac_control(struct sim_dmac *dmac, u32 value)
 {
 	dmac->control = value & (DMAC_ENABLE | DMAC_PAUSE);
@@ -143,13 +159,20 @@ static void sim_dmac_control(struct sim_dmac *dmac, u32 value)
 	if (value & DMAC_ENABLE)
 		return;
 
+	if (!dmac->hung)
+		sim_dmac_last_burst(dmac);
+
 	/* This drops the transfers, but no interrupt that is pending already. */
 	dmac->submitted = false;
 	dmac->left = 0;
 	dmac->next_id = 0;
 	dmac->done = 0;
 	dmac->packet_done = 0;
-	dmac->hung = false;
+}
+
+static void sim_dmac_reset(struct sim_mmio *mmio)
+{
+	to_dmac(mmio)->hung = false;
 }
 
 static void sim_dmac_write(struct sim_mmio *mmio, unsigned int reg, u32 value)
@@ -250,6 +273,7 @@ int sim_adi_dmac_fit(struct sim_board *board, struct device_node *node)
 
 	dmac->mmio.read = sim_dmac_read;
 	dmac->mmio.write = sim_dmac_write;
+	dmac->mmio.reset = sim_dmac_reset;
 	dmac->irq_mask = DMAC_IRQ_SOT | DMAC_IRQ_EOT;
 
 	return sim_mmio_fit(board, &dmac->mmio, node, &sim_dmac_ops);

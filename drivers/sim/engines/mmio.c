@@ -40,7 +40,7 @@ static struct sim_mmio **sim_window_owner(unsigned long address)
 	return (struct sim_mmio **)((address & PAGE_MASK) + PAGE_SIZE) - 1;
 }
 
-void __iomem *afe_sim_ioremap(struct device *dev)
+static struct sim_mmio *sim_mmio_find(struct device *dev)
 {
 	struct sim_mmio *mmio;
 
@@ -48,9 +48,24 @@ void __iomem *afe_sim_ioremap(struct device *dev)
 
 	list_for_each_entry(mmio, &sim_mmio_engines, entry)
 		if (mmio->node == dev->of_node)
-			return (void __force __iomem *)mmio->window;
+			return mmio;
 
-	return IOMEM_ERR_PTR(-ENODEV);
+	return NULL;
+}
+
+void __iomem *afe_sim_ioremap(struct device *dev)
+{
+	struct sim_mmio *mmio = sim_mmio_find(dev);
+
+	if (!mmio)
+		return IOMEM_ERR_PTR(-ENODEV);
+
+	guard(spinlock_irqsave)(&mmio->board->lock);
+
+	if (mmio->reset)
+		mmio->reset(mmio);
+
+	return (void __force __iomem *)mmio->window;
 }
 EXPORT_SYMBOL_GPL(afe_sim_ioremap);
 

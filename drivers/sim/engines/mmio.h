@@ -12,10 +12,12 @@
 /* This is an assumption. A stock kernel often takes longer. */
 #define SIM_IRQ_LATENCY_US	50
 
-/* Each model starts with this. Both functions run under the board's lock. */
+/* Each model starts with this. The functions run under the board's lock. */
 struct sim_mmio {
 	u32 (*read)(struct sim_mmio *mmio, unsigned int reg);
 	void (*write)(struct sim_mmio *mmio, unsigned int reg, u32 value);
+	/* If not NULL, this resets the FPGA, for which a probe of the driver stands in. */
+	void (*reset)(struct sim_mmio *mmio);
 
 	struct sim_board *board;
 	struct device_node *node;

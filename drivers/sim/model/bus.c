@@ -26,20 +26,40 @@ static u32 sim_chip_mclk_max_hz(const struct sim_chip *chip)
 	return chip->part->mclk_max_hz;
 }
 
-static void sim_chip_check_wm8216(struct sim_chip *chip)
+static void sim_chip_check_references(struct sim_chip *chip)
 {
 	const struct sim_wiring *wiring = &chip->wiring;
 
-	sim_chip_require(chip, wiring->ratio >= 2 || sim_chip_converts_one(chip),
-			 "two channels need 2 MCLK periods per pixel");
-	sim_chip_require(chip, !sim_chip_bit(chip, 0x08, 5) || !sim_chip_bit(chip, 0x08, 6) ||
-			 !sim_chip_bit(chip, 0x01, 1), "CLAMPCTRL is set with CDS");
+	if (!sim_chip_is_wm821x(chip)) {
+		sim_chip_require(chip, sim_chip_bit(chip, 0x02, 3) == !!wiring->vrlc_uv,
+				 "VRLCEXT does not match who drives VRLC");
+		return;
+	}
+
 	sim_chip_require(chip, sim_chip_bit(chip, 0x07, 4) == !!wiring->vrlc_uv,
 			 "VRLCDACPD does not match who drives VRLC");
 	sim_chip_require(chip, sim_chip_bit(chip, 0x07, 5) == !!wiring->vrt_uv,
 			 "ADCREFPD does not match who drives VRT and VRB");
 	sim_chip_require(chip, sim_chip_bit(chip, 0x07, 6) == !!wiring->vrx_uv,
 			 "VRXPD does not match who drives VRX");
+}
+
+static void sim_chip_check_wm8216(struct sim_chip *chip)
+{
+	sim_chip_require(chip, chip->wiring.ratio >= 2 || sim_chip_converts_one(chip),
+			 "two channels need 2 MCLK periods per pixel");
+	sim_chip_require(chip, !sim_chip_bit(chip, 0x08, 5) || !sim_chip_bit(chip, 0x08, 6) ||
+			 !sim_chip_bit(chip, 0x01, 1), "CLAMPCTRL is set with CDS");
+}
+
+/* No board here has the RSMP of its normal timing, or takes only the high bytes. */
+static void sim_chip_check_wm8213(struct sim_chip *chip)
+{
+	sim_chip_require(chip, sim_chip_bit(chip, 0x01, 7), "the board needs LEGACY timing");
+	sim_chip_require(chip, !sim_chip_bit(chip, 0x01, 3), "no LEGACY mode has two channels");
+	sim_chip_require(chip, sim_chip_bits(chip, 0x02, 1, 0) != 1, "OPFORM drops the low bytes");
+	sim_chip_require(chip, !sim_chip_auto_cycles(chip) || !sim_chip_bit(chip, 0x01, 1),
+			 "there is no CDS with auto-cycling");
 }
 
 static void sim_chip_check_modes(struct sim_chip *chip)
@@ -62,8 +82,6 @@ static void sim_chip_check_modes(struct sim_chip *chip)
 	sim_chip_require(chip, !cds || ratio != 3 || !sim_chip_bits(chip, 0x03, 5, 4),
 			 "CDS at 3:1 needs CDSREF 0");
 	sim_chip_require(chip, vsmp == wiring->vsmp, "the VSMP detector does not match the signal");
-	sim_chip_require(chip, sim_chip_bit(chip, 0x02, 3) == !!wiring->vrlc_uv,
-			 "VRLCEXT does not match who drives VRLC");
 	sim_chip_require(chip, !sim_chip_is(chip, SIM_WM8152) || !sim_chip_bit(chip, 0x09, 7),
 			 "the bus carries the test clocks");
 }
@@ -81,6 +99,10 @@ void sim_chip_check_stream(struct sim_chip *chip)
 	sim_chip_require(chip, chip->wiring.mclk_hz, "a stream ran without MCLK");
 	sim_chip_require(chip, chip->wiring.mclk_hz <= sim_chip_mclk_max_hz(chip),
 			 "MCLK is too fast for the mode");
+
+	sim_chip_check_references(chip);
+	if (sim_chip_is(chip, SIM_WM8213))
+		sim_chip_check_wm8213(chip);
 
 	if (sim_chip_is(chip, SIM_WM8216))
 		sim_chip_check_wm8216(chip);

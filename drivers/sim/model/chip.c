@@ -47,6 +47,14 @@ bool sim_chip_auto_cycles(const struct sim_chip *chip)
 	return sim_chip_line_by_line(chip) && sim_chip_bit(chip, 0x06, 1);
 }
 
+unsigned int sim_chip_intm(const struct sim_chip *chip)
+{
+	if (sim_chip_is(chip, SIM_WM8213))
+		return sim_chip_bits(chip, 0x06, 3, 2);
+
+	return sim_chip_bits(chip, 0x06, 5, 4);
+}
+
 static bool sim_chip_alive(const struct sim_chip *chip)
 {
 	return chip->pins[SIM_PIN_POWER] && chip->pins[SIM_PIN_NRESET];
@@ -55,7 +63,7 @@ static bool sim_chip_alive(const struct sim_chip *chip)
 bool sim_chip_drives_bus(const struct sim_chip *chip)
 {
 	/* OPD */
-	if (sim_chip_is(chip, SIM_WM8216) && sim_chip_bit(chip, 0x02, 3))
+	if (sim_chip_is_wm821x(chip) && sim_chip_bit(chip, 0x02, 3))
 		return false;
 
 	return sim_chip_alive(chip) && !chip->pins[SIM_PIN_OEB];
@@ -74,9 +82,13 @@ static bool sim_chip_reserved_value(const struct sim_chip *chip, unsigned int re
 	if (sim_chip_is(chip, SIM_WM8216))
 		return reg == 0x01 && sim_chip_bit(chip, reg, 2) == sim_chip_bit(chip, reg, 3);
 
+	/* Not both of them */
+	if (sim_chip_is(chip, SIM_WM8213) && reg == 0x01)
+		return sim_chip_bits(chip, reg, 3, 2) == 3;
+
 	/* CHAN, FM and INTM have no fourth color. */
 	return ((reg == 0x03 || reg == 0x06) && sim_chip_bits(chip, reg, 7, 6) == 3) ||
-	       (reg == 0x06 && sim_chip_bits(chip, reg, 5, 4) == 3);
+	       (reg == 0x06 && sim_chip_intm(chip) == 3);
 }
 
 static void sim_chip_write(struct sim_chip *chip, unsigned int reg, u8 data)

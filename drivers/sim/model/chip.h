@@ -18,7 +18,15 @@
 /* Half periods of MCLK in the longest ADC clock */
 #define SIM_MAX_HALVES		6
 
-enum sim_model { SIM_WM8141, SIM_WM8152, SIM_WM8198, SIM_WM8199, SIM_WM8216 };
+enum sim_model {
+	SIM_WM8141,
+	SIM_WM8152,
+	SIM_WM8198,
+	SIM_WM8199,
+	SIM_WM8213,
+	SIM_WM8216,
+	SIM_MODELS
+};
 
 struct sim_register {
 	enum { SIM_ABSENT, SIM_RW, SIM_RO, SIM_COMMAND, SIM_ALL_CHANNELS } kind;
@@ -124,6 +132,7 @@ void sim_chip_init(struct sim_chip *chip, const struct sim_part *part);
 void sim_chip_set_pin(struct sim_chip *chip, enum sim_pin pin, bool level);
 bool sim_chip_line_by_line(const struct sim_chip *chip);
 bool sim_chip_auto_cycles(const struct sim_chip *chip);
+unsigned int sim_chip_intm(const struct sim_chip *chip);
 bool sim_chip_sdo(const struct sim_chip *chip);
 bool sim_chip_drives_bus(const struct sim_chip *chip);
 void sim_chip_violate(struct sim_chip *chip, const char *rule, int reg);
@@ -157,6 +166,12 @@ static inline bool sim_chip_bit(const struct sim_chip *chip, unsigned int reg, u
 static inline bool sim_chip_is(const struct sim_chip *chip, enum sim_model model)
 {
 	return chip->part->model == model;
+}
+
+/* These have OPD and LOWREFS in 0x02, the power-downs in 0x07, and the same gain law. */
+static inline bool sim_chip_is_wm821x(const struct sim_chip *chip)
+{
+	return sim_chip_is(chip, SIM_WM8213) || sim_chip_is(chip, SIM_WM8216);
 }
 
 #endif

@@ -38,6 +38,26 @@
 	[0x0c] = SIM_RESERVED(0),					\
 	SIM_THREE_INPUT_REGS
 
+#define SIM_WM8213_REGS							\
+	[0x01] = { SIM_RW, 0x03 },					\
+	[0x02] = { SIM_RW, 0x20 },					\
+	[0x03] = { SIM_RW, 0x1f },					\
+	[0x05] = { SIM_COMMAND },					\
+	[0x06] = { SIM_RW, 0x00, 0xf0 },				\
+	[0x07] = { SIM_RW, 0x00, 0x80 },				\
+	[0x08] = { SIM_RW, 0x20, 0x80 },				\
+	[0x09] = SIM_RESERVED(0),					\
+	[0x0c] = SIM_RESERVED(0),					\
+	[0x22] = { SIM_RW, 0x80 },					\
+	[0x24] = { SIM_RW, 0x00, 0xfe },				\
+	[0x25] = { SIM_RW, 0x00, 0xfe },				\
+	[0x26] = { SIM_RW, 0x00, 0xfe },				\
+	[0x27] = { SIM_ALL_CHANNELS, 0x00, 0xfe },			\
+	[0x28] = { SIM_RW, 0x0c },					\
+	[0x29] = { SIM_RW, 0x0c },					\
+	[0x2a] = { SIM_RW, 0x0c },					\
+	SIM_SHARED_REGS
+
 static const struct sim_part sim_parts[] = {
 	{
 		.name = "wm8141",
@@ -110,6 +130,29 @@ static const struct sim_part sim_parts[] = {
 		.offset_range_uv = 260000,
 		.clamp_uv = { { 390000, 4140000 }, { 260000, 2810000 } },
 		.regs = { SIM_WM8199_REGS },
+	}, {
+		.name = "wm8213",
+		.model = SIM_WM8213,
+		.bits = 16,
+		.op_pins = 8,
+		.register_sets = 3,
+		.mclk_max_hz = 24000000,
+		.full_scale_uv = 2000000,
+		.offset_range_uv = 260000,
+		.clamp_uv = { { 400000, 3000000 }, { 400000, 2050000 } },
+		.regs = { SIM_WM8213_REGS },
+	}, {
+		/* Only its rate is from its own datasheet. */
+		.name = "wm8214",
+		.model = SIM_WM8213,
+		.bits = 16,
+		.op_pins = 8,
+		.register_sets = 3,
+		.mclk_max_hz = 40000000,
+		.full_scale_uv = 2000000,
+		.offset_range_uv = 260000,
+		.clamp_uv = { { 400000, 3000000 }, { 400000, 2050000 } },
+		.regs = { SIM_WM8213_REGS },
 	}, {
 		.name = "wm8216",
 		.model = SIM_WM8216,

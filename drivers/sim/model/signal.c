@@ -21,7 +21,7 @@ unsigned int sim_chip_color(const struct sim_chip *chip)
 		return chip->cycle;
 
 	if (sim_chip_line_by_line(chip))
-		return sim_chip_bits(chip, 0x06, 5, 4) % SIM_INPUTS;
+		return sim_chip_intm(chip) % SIM_INPUTS;
 
 	return sim_chip_bits(chip, 0x03, 7, 6) % chip->part->register_sets;
 }
@@ -32,7 +32,7 @@ bool sim_chip_path_powered(const struct sim_chip *chip, unsigned int path)
 	unsigned int blocks = 1 << path | 1 << SIM_PATH_ADC;
 	bool en = sim_chip_bit(chip, 0x01, 0);
 
-	if (sim_chip_is(chip, SIM_WM8216))
+	if (sim_chip_is_wm821x(chip))
 		return en && !(chip->regs[0x07] & blocks);
 
 	/* SELPD hands control from EN to SELDIS. */
@@ -44,7 +44,7 @@ bool sim_chip_path_powered(const struct sim_chip *chip, unsigned int path)
 
 static bool sim_chip_low_references(const struct sim_chip *chip)
 {
-	return sim_chip_is(chip, SIM_WM8216) && sim_chip_bit(chip, 0x02, 4);
+	return sim_chip_is_wm821x(chip) && sim_chip_bit(chip, 0x02, 4);
 }
 
 /* What equation 1 or 2 subtracts from the video level */
@@ -86,7 +86,7 @@ static void sim_chip_gain(const struct sim_chip *chip, unsigned int set, s32 *ab
 	if (sim_chip_is(chip, SIM_WM8152)) {
 		*above = 78 * 255 + 757 * pga8;
 		*below = 100 * 255;
-	} else if (sim_chip_is(chip, SIM_WM8216)) {
+	} else if (sim_chip_is_wm821x(chip)) {
 		*above = 66 * 511 + 734 * pga9;
 		*below = 100 * 511;
 	} else if (!sim_chip_is(chip, SIM_WM8198)) {
@@ -148,8 +148,10 @@ void sim_chip_sample(const struct sim_chip *chip, const s32 v1_uv[SIM_INPUTS],
 		out->input = set;
 		if (sim_chip_line_by_line(chip)) {
 			path = 0;
-			/* FME and FM */
-			if (sim_chip_bit(chip, 0x06, 2))
+			/* A WM8213 samples RINP. The others have FME and FM. */
+			if (sim_chip_is(chip, SIM_WM8213))
+				out->input = 0;
+			else if (sim_chip_bit(chip, 0x06, 2))
 				out->input = sim_chip_bits(chip, 0x06, 7, 6) % SIM_INPUTS;
 		}
 

@@ -20,20 +20,23 @@ struct sim_limit {
 	unsigned int from_edges;
 	enum sim_signal to;
 	unsigned int to_edges;
-	/* For WM8141, WM8152, WM8198, WM8199 and WM8216 */
-	s32 least_ps[5];
+	/* For WM8141, WM8152, WM8198, WM8199, WM8213 and WM8216 */
+	s32 least_ps[SIM_MODELS];
 };
 
-/* The WM8141's datasheet has no times for ACYC, so those of its VSMP are assumed. */
+/*
+ * The WM8141's datasheet has no times for ACYC, so those of its VSMP are assumed.
+ * The WM8213's has none for either in LEGACY timing, so the WM8199's are assumed.
+ */
 static const struct sim_limit sim_limits[] = {
 	{ "VSMP set-up time", SIM_VSMP, SIM_EITHER, SIM_MCLK, SIM_RISE,
-	  { 10000, 6000, 10000, 5000, 0 } },
+	  { 10000, 6000, 10000, 5000, 5000, 0 } },
 	{ "VSMP hold time", SIM_MCLK, SIM_RISE, SIM_VSMP, SIM_EITHER,
-	  { 10000, 3000, 5000, 3000, 0 } },
+	  { 10000, 3000, 5000, 3000, 3000, 0 } },
 	{ "ACYC set-up time", SIM_ACYC, SIM_EITHER, SIM_MCLK, SIM_RISE,
-	  { 10000, 0, 10000, 5000, 0 } },
+	  { 10000, 0, 10000, 5000, 5000, 0 } },
 	{ "ACYC hold time", SIM_MCLK, SIM_RISE, SIM_ACYC, SIM_EITHER,
-	  { 10000, 0, 5000, 3000, 0 } },
+	  { 10000, 0, 5000, 3000, 3000, 0 } },
 
 	{ "VSMP pulse width", SIM_VSMP, SIM_RISE, SIM_VSMP, SIM_FALL, { [SIM_WM8216] = 5000 } },
 	{ "RSMP pulse width", SIM_RSMP, SIM_RISE, SIM_RSMP, SIM_FALL, { [SIM_WM8216] = 5000 } },
@@ -45,23 +48,23 @@ static const struct sim_limit sim_limits[] = {
 	  { [SIM_WM8216] = 1000 } },
 
 	{ "SCK period", SIM_SCK, SIM_RISE, SIM_SCK, SIM_RISE,
-	  { 83300, 41600, 83300, 41600, 83300 } },
+	  { 83300, 41600, 83300, 41600, 83300, 83300 } },
 	{ "SCK high time", SIM_SCK, SIM_RISE, SIM_SCK, SIM_FALL,
-	  { 37500, 18800, 37500, 18800, 37500 } },
+	  { 37500, 18800, 37500, 18800, 37500, 37500 } },
 	{ "SCK low time", SIM_SCK, SIM_FALL, SIM_SCK, SIM_RISE,
-	  { 37500, 18800, 37500, 18800, 37500 } },
+	  { 37500, 18800, 37500, 18800, 37500, 37500 } },
 	{ "SDI set-up time", SIM_SDI, SIM_EITHER, SIM_SCK, SIM_RISE,
-	  { 10000, 6000, 10000, 6000, 6000 } },
+	  { 10000, 6000, 10000, 6000, 6000, 6000 } },
 	{ "SDI hold time", SIM_SCK, SIM_RISE, SIM_SDI, SIM_EITHER,
-	  { 10000, 6000, 10000, 6000, 6000 } },
+	  { 10000, 6000, 10000, 6000, 6000, 6000 } },
 	{ "SCK to SEN set-up time", SIM_SCK, SIM_FALL, SIM_SEN, SIM_RISE,
-	  { 20000, 12000, 20000, 12000, 0 } },
+	  { 20000, 12000, 20000, 12000, 12000, 0 } },
 	{ "SCK rising to SEN rising", SIM_SCK, SIM_RISE, SIM_SEN, SIM_RISE,
 	  { [SIM_WM8216] = 37500 } },
 	{ "SEN pulse width", SIM_SEN, SIM_RISE, SIM_SEN, SIM_FALL,
-	  { 50000, 25000, 50000, 25000, 60000 } },
+	  { 50000, 25000, 50000, 25000, 60000, 60000 } },
 	{ "SEN to SCK set-up time", SIM_SEN, SIM_FALL, SIM_SCK, SIM_RISE,
-	  { 20000, 12000, 20000, 12000, 12000 } },
+	  { 20000, 12000, 20000, 12000, 12000, 12000 } },
 };
 
 /* Return the time since an edge, which is very long if there was none. */
