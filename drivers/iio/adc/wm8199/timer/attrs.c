@@ -7,6 +7,7 @@
 #include <linux/iio/sysfs.h>
 #include <linux/kstrtox.h>
 #include <linux/math64.h>
+#include <linux/minmax.h>
 #include <linux/regmap.h>
 #include <linux/sysfs.h>
 #include <linux/units.h>
@@ -15,6 +16,7 @@
 
 /* A time in nanoseconds times its frequency in nanohertz */
 #define WMT_NS_NHZ	((u64)NANO * NANO)
+#define WMT_MAX_TIMEOUT_S	3600
 
 static void wmt_split(u64 nano, int *val, int *val2)
 {
@@ -67,7 +69,7 @@ static int wmt_read_avail(struct iio_dev *indio_dev, const struct iio_chan_spec 
 		cells = st->exposure_range;
 		break;
 	case IIO_CHAN_INFO_SAMP_FREQ:
-		/* The steps are even in time, so any frequency is taken and rounded. */
+		/* Row times have an even step and frequencies do not, so any is rounded. */
 		range = wmt_row_range(&st->board, &st->set);
 		range = (struct wmt_range) {
 			.min = wmt_reciprocal(range.max),
@@ -96,6 +98,7 @@ static int wmt_write_raw(struct iio_dev *indio_dev, const struct iio_chan_spec *
 	u64 nano = (u64)val * NANO + val2;
 	struct wmt_settings set;
 	const char *rule;
+	u64 row_ns = 0;
 
 	if (val < 0 || val2 < 0)
 		return -EINVAL;
@@ -109,8 +112,10 @@ static int wmt_write_raw(struct iio_dev *indio_dev, const struct iio_chan_spec *
 		rule = wmt_set_exposure(&st->board, &set, chan->address, nano);
 		break;
 	case IIO_CHAN_INFO_SAMP_FREQ:
-		/* A frequency too high for a nanosecond must not pass for 0. */
-		rule = wmt_set_row(&st->board, &set, nano ? wmt_reciprocal(nano) ?: 1 : 0);
+		/* Only a frequency of 0 may give a time of 0, which asks for the top rate. */
+		if (nano)
+			row_ns = max_t(u64, wmt_reciprocal(nano), 1);
+		rule = wmt_set_row(&st->board, &set, row_ns);
 		break;
 	default:
 		return -EINVAL;
@@ -286,6 +291,11 @@ static ssize_t wmt_counter_show(struct device *dev, struct device_attribute *att
 	unsigned int count;
 	int ret;
 
+	guard(mutex)(&st->lock);
+
+	if (!st->running)
+		return -EIO;
+
 	ret = regmap_read(st->regmap, to_iio_dev_attr(attr)->address, &count);
 	if (ret)
 		return ret;
@@ -301,6 +311,78 @@ static ssize_t exposure_change_count_show(struct device *dev, struct device_attr
 	guard(mutex)(&st->lock);
 
 	return sysfs_emit(buf, "%u\n", st->exposure_changes);
+}
+
+static ssize_t motion_change_count_show(struct device *dev, struct device_attribute *attr,
+					char *buf)
+{
+	struct wmt_state *st = iio_priv(dev_to_iio_dev(dev));
+
+	guard(mutex)(&st->lock);
+
+	return sysfs_emit(buf, "%u\n", st->motion_changes);
+}
+
+static ssize_t step_limit_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	struct wmt_state *st = iio_priv(dev_to_iio_dev(dev));
+
+	guard(mutex)(&st->lock);
+
+	return sysfs_emit(buf, "%u\n", st->set.step_limit);
+}
+
+static ssize_t step_limit_store(struct device *dev, struct device_attribute *attr,
+				const char *buf, size_t len)
+{
+	struct wmt_state *st = iio_priv(dev_to_iio_dev(dev));
+	struct wmt_settings set;
+	int ret;
+
+	guard(mutex)(&st->lock);
+
+	set = st->set;
+	ret = kstrtou32(buf, 10, &set.step_limit);
+	if (ret)
+		return ret;
+
+	ret = wmt_apply(st, &set);
+	if (ret)
+		return ret;
+
+	return len;
+}
+
+static ssize_t step_timeout_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	struct wmt_state *st = iio_priv(dev_to_iio_dev(dev));
+	unsigned int ms;
+
+	guard(mutex)(&st->lock);
+
+	ms = wmt_watchdog_left_ms(st);
+
+	return sysfs_emit(buf, "%lu.%03lu\n", ms / MILLI, ms % MILLI);
+}
+
+static ssize_t step_timeout_store(struct device *dev, struct device_attribute *attr,
+				  const char *buf, size_t len)
+{
+	struct wmt_state *st = iio_priv(dev_to_iio_dev(dev));
+	int seconds, micro, ret;
+
+	ret = iio_str_to_fixpoint(buf, MICRO / 10, &seconds, &micro);
+	if (ret)
+		return ret;
+
+	if (seconds < 0 || micro < 0 || seconds >= WMT_MAX_TIMEOUT_S)
+		return -EINVAL;
+
+	guard(mutex)(&st->lock);
+
+	wmt_watchdog_set(st, seconds * MILLI + DIV_ROUND_UP(micro, MILLI));
+
+	return len;
 }
 
 /* The front end gets a new number whenever it is bound, so look it up each time. */
@@ -321,18 +403,40 @@ static ssize_t front_end_show(struct device *dev, struct device_attribute *attr,
 
 static IIO_DEVICE_ATTR(trigger_count, 0444, wmt_counter_show, NULL, WMT_REG_TRIGGERS);
 static IIO_DEVICE_ATTR(trigger_missed_count, 0444, wmt_counter_show, NULL, WMT_REG_MISSED);
+static IIO_DEVICE_ATTR(step_count, 0444, wmt_counter_show, NULL, WMT_REG_STEPS);
+static IIO_DEVICE_ATTR_RW(step_limit, 0);
+static IIO_DEVICE_ATTR_RW(step_timeout, 0);
 static IIO_DEVICE_ATTR_RO(exposure_change_count, 0);
+static IIO_DEVICE_ATTR_RO(motion_change_count, 0);
 static IIO_DEVICE_ATTR_RO(front_end, 0);
 
 static struct attribute *wmt_attrs[] = {
 	&iio_dev_attr_trigger_count.dev_attr.attr,
 	&iio_dev_attr_trigger_missed_count.dev_attr.attr,
+	&iio_dev_attr_step_count.dev_attr.attr,
+	&iio_dev_attr_step_limit.dev_attr.attr,
+	&iio_dev_attr_step_timeout.dev_attr.attr,
 	&iio_dev_attr_exposure_change_count.dev_attr.attr,
+	&iio_dev_attr_motion_change_count.dev_attr.attr,
 	&iio_dev_attr_front_end.dev_attr.attr,
 	NULL
 };
 
-static const struct attribute_group wmt_attr_group = { .attrs = wmt_attrs };
+static umode_t wmt_attr_is_visible(struct kobject *kobj, struct attribute *attr, int index)
+{
+	struct wmt_state *st = iio_priv(dev_to_iio_dev(kobj_to_dev(kobj)));
+
+	if (!st->revision && (attr == &iio_dev_attr_step_count.dev_attr.attr ||
+			      attr == &iio_dev_attr_step_limit.dev_attr.attr))
+		return 0;
+
+	return attr->mode;
+}
+
+static const struct attribute_group wmt_attr_group = {
+	.attrs = wmt_attrs,
+	.is_visible = wmt_attr_is_visible,
+};
 
 static const struct iio_info wmt_info = {
 	.read_raw = wmt_read_raw,

@@ -10,27 +10,32 @@
 #include <linux/bitfield.h>
 #include <linux/cleanup.h>
 #include <linux/clk.h>
+#include <linux/delay.h>
 #include <linux/device.h>
 #include <linux/iio/iio.h>
-#include <linux/mod_devicetable.h>
-#include <linux/module.h>
-#include <linux/platform_device.h>
+#include <linux/math64.h>
+#include <linux/minmax.h>
 #include <linux/pm.h>
 #include <linux/regmap.h>
+#include <linux/time64.h>
 
 #include "timer.h"
 
+#define WMT_STOP_POLL_US	1000
+#define WMT_STOP_MARGIN_US	(5 * USEC_PER_SEC)
+#define WMT_MAX_BLIND_WAIT_US	USEC_PER_SEC
+
 static bool wmt_readable(struct device *dev, unsigned int reg)
 {
-	return reg < WMT_REG_HOLD;
+	return reg < WMT_REG_HOLD || reg >= WMT_REG_REVISION;
 }
 
 static bool wmt_writeable(struct device *dev, unsigned int reg)
 {
-	return reg >= WMT_REG_HOLD;
+	return reg >= WMT_REG_HOLD && reg <= WMT_REG_TRIGGER_SKIP;
 }
 
-static const struct regmap_config wmt_regmap_config = {
+const struct regmap_config wmt_regmap_config = {
 	.reg_bits = 32,
 	.reg_stride = 4,
 	.val_bits = 32,
@@ -57,7 +62,11 @@ static int wmt_mclk_changes(struct notifier_block *nb, unsigned long event, void
 		rule = wmt_broken_rule(&st->board, &set);
 		return rule ? notifier_from_errno(wmt_refuse(st, rule)) : NOTIFY_OK;
 	case POST_RATE_CHANGE:
-		return notifier_from_errno(wmt_apply(st, &set));
+		if (st->running)
+			return notifier_from_errno(wmt_apply(st, &set));
+
+		st->set = set;
+		return NOTIFY_OK;
 	default:
 		return NOTIFY_DONE;
 	}
@@ -80,6 +89,14 @@ static int wmt_identify(struct wmt_state *st)
 	if (ret)
 		return ret;
 
+	ret = regmap_read(st->regmap, WMT_REG_REVISION, &st->revision);
+	if (ret)
+		return ret;
+
+	if (!st->revision)
+		dev_warn(st->dev,
+			 "this bitstream cannot limit or count steps, or end a stream when the timer stops; rebuild it\n");
+
 	st->board.ratio = FIELD_GET(WMT_LAYOUT_RATIO, layout);
 
 	return wmt_parse_firmware(st, FIELD_GET(WMT_LAYOUT_SLOTS, layout));
@@ -87,25 +104,93 @@ static int wmt_identify(struct wmt_state *st)
 
 static int wmt_start(struct wmt_state *st)
 {
+	const char *rule;
+
 	guard(mutex)(&st->lock);
 
-	return wmt_apply(st, &st->set);
+	rule = wmt_broken_rule(&st->board, &st->set);
+	if (rule)
+		return dev_err_probe(st->dev, -EINVAL, "%s\n", rule);
+
+	st->running = true;
+
+	return wmt_write_settings(st, &st->set);
 }
 
+/* A stop takes effect at the end of a line, and the core cuts a long line short. */
+static int wmt_wait_until_stopped(struct wmt_state *st)
+{
+	u64 readout_us = div_u64(wmt_readout_ns(&st->board, &st->set), NSEC_PER_USEC) + 1;
+	u64 row_us = div_u64(wmt_row_ns(&st->board, &st->set), NSEC_PER_USEC);
+	unsigned int stopped;
+	int ret;
+
+	if (st->revision)
+		return regmap_read_poll_timeout(st->regmap, WMT_REG_STOPPED, stopped, stopped,
+						WMT_STOP_POLL_US,
+						2 * readout_us + WMT_STOP_MARGIN_US);
+
+	/* Revision 0 finishes its row and does not say when. The read flushes the writes. */
+	ret = regmap_read(st->regmap, WMT_REG_STOPPED, &stopped);
+	fsleep(min_t(u64, row_us + readout_us, WMT_MAX_BLIND_WAIT_US));
+
+	return ret;
+}
+
+/* Leave the sensor's pins at rest, so that MCLK may go. */
 static void wmt_stop(void *data)
 {
 	struct wmt_state *st = data;
+	int ret;
 
-	regmap_write(st->regmap, WMT_REG_CONTROL, 0);
+	guard(mutex)(&st->lock);
+
+	if (!st->running)
+		return;
+	st->running = false;
+
+	ret = regmap_write(st->regmap, WMT_REG_CONTROL, 0);
+	/* A write that failed may have left the settings held. */
+	if (!ret)
+		ret = regmap_write(st->regmap, WMT_REG_HOLD, 0);
+	if (!ret)
+		ret = wmt_wait_until_stopped(st);
+	if (ret)
+		dev_warn(st->dev, "the timer did not stop: %pe\n", ERR_PTR(ret));
 }
 
-static int wmt_probe(struct platform_device *pdev)
+static int wmt_follow_mclk(struct wmt_state *st)
 {
-	struct device *dev = &pdev->dev;
+	unsigned long hz;
+	int ret;
+
+	st->mclk_notifier.notifier_call = wmt_mclk_changes;
+	ret = devm_clk_notifier_register(st->dev, st->mclk, &st->mclk_notifier);
+	if (ret)
+		return ret;
+
+	hz = clk_get_rate(st->mclk);
+
+	guard(mutex)(&st->lock);
+
+	/* If the notifier has been called already, its rate is the later one. */
+	if (!st->set.mclk_hz)
+		st->set.mclk_hz = hz;
+
+	return 0;
+}
+
+/**
+ * wmt_probe() - bind a line timer on any bus
+ * @dev: has the timer's clock and properties. This takes its driver data.
+ * @regmap: made from wmt_regmap_config
+ *
+ * Return: 0 or a negative error number.
+ */
+int wmt_probe(struct device *dev, struct regmap *regmap)
+{
 	struct iio_dev *indio_dev;
 	struct wmt_state *st;
-	void __iomem *base;
-	const char *rule;
 	int ret;
 
 	indio_dev = devm_iio_device_alloc(dev, sizeof(*st));
@@ -114,19 +199,13 @@ static int wmt_probe(struct platform_device *pdev)
 
 	st = iio_priv(indio_dev);
 	st->dev = dev;
-	platform_set_drvdata(pdev, st);
+	st->regmap = regmap;
+	wmt_default_settings(0, &st->set);
+	dev_set_drvdata(dev, st);
 
 	ret = devm_mutex_init(dev, &st->lock);
 	if (ret)
 		return ret;
-
-	base = devm_platform_ioremap_resource(pdev, 0);
-	if (IS_ERR(base))
-		return PTR_ERR(base);
-
-	st->regmap = devm_regmap_init_mmio(dev, base, &wmt_regmap_config);
-	if (IS_ERR(st->regmap))
-		return PTR_ERR(st->regmap);
 
 	/* It stays on between streams, because a CCD without clocks fills with charge. */
 	st->mclk = devm_clk_get_enabled(dev, NULL);
@@ -137,27 +216,31 @@ static int wmt_probe(struct platform_device *pdev)
 	if (ret)
 		return ret;
 
-	wmt_default_settings(clk_get_rate(st->mclk), &st->set);
-	rule = wmt_broken_rule(&st->board, &st->set);
-	if (rule)
-		return dev_err_probe(dev, -EINVAL, "%s\n", rule);
+	ret = wmt_follow_mclk(st);
+	if (ret)
+		return ret;
+
+	ret = devm_add_action(dev, wmt_stop, st);
+	if (ret)
+		return ret;
 
 	ret = wmt_start(st);
 	if (ret)
 		return ret;
 
-	ret = devm_add_action_or_reset(dev, wmt_stop, st);
-	if (ret)
-		return ret;
-
-	st->mclk_notifier.notifier_call = wmt_mclk_changes;
-	ret = devm_clk_notifier_register(dev, st->mclk, &st->mclk_notifier);
+	ret = wmt_watchdog_init(st);
 	if (ret)
 		return ret;
 
 	wmt_iio_init(indio_dev);
 
 	return devm_iio_device_register(dev, indio_dev);
+}
+
+/* No motor may run on into a reboot or the next kernel. */
+void wmt_shutdown(struct device *dev)
+{
+	wmt_stop(dev_get_drvdata(dev));
 }
 
 static int wmt_suspend(struct device *dev)
@@ -183,23 +266,6 @@ static int wmt_resume(struct device *dev)
 	return wmt_start(st);
 }
 
-static DEFINE_SIMPLE_DEV_PM_OPS(wmt_pm_ops, wmt_suspend, wmt_resume);
-
-static const struct of_device_id wmt_of_match[] = {
-	{ .compatible = "wlf,wm8199-timer" },
-	{ }
+const struct dev_pm_ops wmt_pm_ops = {
+	SYSTEM_SLEEP_PM_OPS(wmt_suspend, wmt_resume)
 };
-MODULE_DEVICE_TABLE(of, wmt_of_match);
-
-static struct platform_driver wmt_driver = {
-	.driver = {
-		.name = "wm8199-timer",
-		.of_match_table = wmt_of_match,
-		.pm = pm_sleep_ptr(&wmt_pm_ops),
-	},
-	.probe = wmt_probe,
-};
-module_platform_driver(wmt_driver);
-
-MODULE_DESCRIPTION("Line timer for sensors on Wolfson scanner front ends");
-MODULE_LICENSE("GPL");

@@ -12,6 +12,7 @@
 
 #define WMT_MAX_PIXELS		65536
 #define WMT_MAX_TRANSFER_NS	1000000
+#define WMT_MAX_DIVIDER		65536
 
 #define wmt_bad_tree(dev, fmt, ...) dev_err_probe(dev, -EINVAL, fmt "\n", ##__VA_ARGS__)
 
@@ -94,6 +95,26 @@ static int wmt_parse_pins(struct device *dev, struct wmt_board *board)
 	return 0;
 }
 
+static int wmt_parse_trigger(struct wmt_state *st)
+{
+	u32 divider = 0;
+
+	if (!device_property_present(st->dev, "wlf,trigger-divider"))
+		return 0;
+
+	device_property_read_u32(st->dev, "wlf,trigger-divider", &divider);
+	if (!divider || divider > WMT_MAX_DIVIDER)
+		return wmt_bad_tree(st->dev, "wlf,trigger-divider must be 1 to %u",
+				    WMT_MAX_DIVIDER);
+
+	if (divider > 1 && !st->revision)
+		return wmt_bad_tree(st->dev, "wlf,trigger-divider needs a core of revision 1");
+
+	st->board.trigger_skip = divider - 1;
+
+	return 0;
+}
+
 static bool wmt_is_wm8216(struct fwnode_handle *front_end)
 {
 	return fwnode_property_match_string(front_end, "compatible", "wlf,wm8216") >= 0;
@@ -114,17 +135,41 @@ static bool wmt_has_odd_and_even(struct fwnode_handle *front_end)
 	return channels != 1;
 }
 
+/* Return the pixels in a pixel period, or an error if the sensor has other outputs. */
+static int wmt_parse_interleave(struct wmt_state *st)
+{
+	const struct wmt_sensor *sensor = st->board.sensor;
+	bool odd_and_even = wmt_has_odd_and_even(st->front_end);
+
+	if (odd_and_even && sensor->outputs == WMT_ONE_OUTPUT)
+		return wmt_bad_tree(st->dev,
+				    "\"%s\" has no odd and even outputs: give the WM8216 one channel",
+				    sensor->name);
+	if (!odd_and_even && sensor->outputs == WMT_ODD_AND_EVEN)
+		return wmt_bad_tree(st->dev,
+				    "\"%s\" has odd and even outputs: it needs a WM8216 with both channels",
+				    sensor->name);
+
+	return odd_and_even ? 2 : 1;
+}
+
 /* The front end's driver checks these properties against each other. */
 static int wmt_parse_line(struct wmt_state *st, u32 stored_slots)
 {
 	u32 active[2] = { }, masked[2] = { U32_MAX }, packet_bytes = 0, ratio = 0, slots;
 	struct fwnode_handle *node = st->front_end;
+	int interleave = wmt_parse_interleave(st);
 	struct wmt_board *board = &st->board;
+	u32 length = 0;
 
-	fwnode_property_read_u32(node, "wlf,line-length", &board->pixels);
-	if (!board->pixels || board->pixels > WMT_MAX_PIXELS)
-		return wmt_bad_tree(st->dev, "the front end's wlf,line-length must be 1 to %u",
-				    WMT_MAX_PIXELS);
+	if (interleave < 0)
+		return interleave;
+
+	fwnode_property_read_u32(node, "wlf,line-length", &length);
+	board->pixels = length / interleave;
+	if (!board->pixels || length > WMT_MAX_PIXELS)
+		return wmt_bad_tree(st->dev, "the front end's wlf,line-length must be %d to %u",
+				    interleave, WMT_MAX_PIXELS);
 
 	fwnode_property_read_u32(node, "wlf,mclk-per-pixel", &ratio);
 	if (ratio != board->ratio)
@@ -140,13 +185,9 @@ static int wmt_parse_line(struct wmt_state *st, u32 stored_slots)
 				    "the front end's wlf,stored-slots must be %u, as the core was built",
 				    stored_slots);
 
-	if (wmt_has_odd_and_even(node))
-		return wmt_bad_tree(st->dev,
-				    "no wlf,sensor has odd and even outputs: give the WM8216 one channel");
-
 	fwnode_property_read_u32_array(node, "wlf,active-pixels", active, ARRAY_SIZE(active));
 	fwnode_property_read_u32_array(node, "wlf,masked-pixels", masked, ARRAY_SIZE(masked));
-	board->lead_pixels = min3(active[0], masked[0], board->pixels - 1);
+	board->lead_pixels = min3(active[0], masked[0], length - 1) / interleave;
 
 	/* Without packets, the FIFO still sends only pairs of samples. */
 	fwnode_property_read_u32(node, "wlf,packet-bytes", &packet_bytes);
@@ -161,7 +202,7 @@ static void wmt_put_node(void *node)
 	fwnode_handle_put(node);
 }
 
-/* Fill in @st->front_end, and @st->board but for its ratio. */
+/* Fill in @st->front_end, and all of @st->board except its ratio, which the core gives. */
 int wmt_parse_firmware(struct wmt_state *st, u32 stored_slots)
 {
 	struct device *dev = st->dev;
@@ -180,6 +221,10 @@ int wmt_parse_firmware(struct wmt_state *st, u32 stored_slots)
 		return ret;
 
 	ret = wmt_parse_pins(dev, &st->board);
+	if (ret)
+		return ret;
+
+	ret = wmt_parse_trigger(st);
 	if (ret)
 		return ret;
 

@@ -6,6 +6,19 @@
 
 #include "timing.h"
 
+/* Reset and clamp come while the second phase is high, and the video follows its fall. */
+#define WMT_TOSHIBA_CLOCKS {								\
+	{ .cycles = 1, .rise = 3, .fall = 6, .parks = true, .parks_high = true },	\
+	{ .cycles = 1, .rise = 0, .fall = 3, .parks = true },				\
+	{ .cycles = 1, .rise = 0, .fall = 1, .parks = true },				\
+	{ .cycles = 1, .rise = 1, .fall = 2, .parks = true },				\
+}
+
+#define WMT_TWO_PHASE_RATIOS								\
+	.min_ratio = 6,									\
+	.ratio_step = 2,								\
+	.ratio_rule = "a two-phase CCD needs an even wlf,mclk-per-pixel of at least 6"
+
 static const struct wmt_sensor wmt_sensors[] = {
 	{
 		.name = "tcd1304",
@@ -28,18 +41,36 @@ static const struct wmt_sensor wmt_sensors[] = {
 		.max_pixel_hz = 1000000,
 		.rate_rule = "a TCD1304 needs a clock of 0.8 to 4 MHz, at four periods a pixel",
 	}, {
+		.name = "tcd1708",
+		.exposure = WMT_BY_LINE,
+		.outputs = WMT_ODD_AND_EVEN,
+		.clocks = WMT_TOSHIBA_CLOCKS,
+		/* These are the typical times. SH must last 1 to 5 us, and each guard 200 ns. */
+		.transfer = { .before_ns = 500, .pulse_ns = 1500, .after_ns = 500 },
+		.min_pixels = 3797,
+		.pixels_rule = "a TCD1708D needs a wlf,line-length of at least 7594",
+		WMT_TWO_PHASE_RATIOS,
+		/* SH lasts whole periods of MCLK, so a slower clock could make it too long. */
+		.min_pixel_hz = 40000,
+		.max_pixel_hz = 15000000,
+		.rate_rule = "a TCD1708D needs a clock of 0.04 to 15 MHz",
+	}, {
+		.name = "toshiba-two-phase-ccd",
+		.exposure = WMT_BY_LINE,
+		.outputs = WMT_ONE_OR_TWO_OUTPUTS,
+		.clocks = WMT_TOSHIBA_CLOCKS,
+		WMT_TWO_PHASE_RATIOS,
+	}, {
 		.name = "two-phase-ccd",
 		.exposure = WMT_BY_LINE,
-		/* The two phases, reset and clamp */
+		/* Reset and clamp come while the first phase is high. */
 		.clocks = {
 			{ .cycles = 1, .rise = 0, .fall = 3, .parks = true, .parks_high = true },
 			{ .cycles = 1, .rise = 3, .fall = 6, .parks = true },
 			{ .cycles = 1, .rise = 0, .fall = 1, .parks = true },
 			{ .cycles = 1, .rise = 1, .fall = 2, .parks = true },
 		},
-		.min_ratio = 6,
-		.ratio_step = 2,
-		.ratio_rule = "a two-phase CCD needs an even wlf,mclk-per-pixel of at least 6",
+		WMT_TWO_PHASE_RATIOS,
 	}, {
 		.name = "contact",
 		.exposure = WMT_BY_LIGHTS,

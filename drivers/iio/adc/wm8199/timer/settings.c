@@ -8,7 +8,8 @@
 
 #include "timer.h"
 
-static_assert(sizeof(struct wmt_registers) == WMT_REG_MAX + sizeof(u32) - WMT_REG_CONTROL);
+static_assert(sizeof(struct wmt_registers) ==
+	      WMT_REG_TRIGGER_SKIP + sizeof(u32) - WMT_REG_CONTROL);
 
 /* An error number cannot name the rule, so the log does. */
 int wmt_refuse(struct wmt_state *st, const char *rule)
@@ -27,24 +28,23 @@ static bool wmt_changes_exposure(struct wmt_state *st, const struct wmt_settings
 	return set->color != st->set.color || set->lights != st->set.lights;
 }
 
-/**
- * wmt_apply() - put settings into force, all together, from the next row on
- * @st: the timer
- * @set: the settings, which may be @st->set
- *
- * Context: The caller holds @st->lock.
- * Return: 0, -EINVAL if they break a rule, or an error of the bus.
- */
-int wmt_apply(struct wmt_state *st, const struct wmt_settings *set)
+static bool wmt_changes_motion(struct wmt_state *st, const struct wmt_settings *set)
 {
-	const char *rule = wmt_broken_rule(&st->board, set);
+	return set->steps != st->set.steps || set->step_limit != st->set.step_limit ||
+	       set->external != st->set.external ||
+	       wmt_row_ns(&st->board, set) != wmt_row_ns(&st->board, &st->set);
+}
+
+/* Like wmt_apply(), but @set must break no rule, and no change is counted. */
+int wmt_write_settings(struct wmt_state *st, const struct wmt_settings *set)
+{
 	struct wmt_registers regs;
 	int ret;
 
 	lockdep_assert_held(&st->lock);
 
-	if (rule)
-		return wmt_refuse(st, rule);
+	if (!st->running)
+		return -EIO;
 
 	wmt_registers(&st->board, set, &regs);
 
@@ -61,8 +61,29 @@ int wmt_apply(struct wmt_state *st, const struct wmt_settings *set)
 	if (ret)
 		return ret;
 
-	st->exposure_changes += wmt_changes_exposure(st, set);
 	st->set = *set;
 
 	return 0;
+}
+
+/**
+ * wmt_apply() - put settings into force, all together, from the next row on
+ * @st: the timer
+ * @set: the settings
+ *
+ * Context: The caller holds @st->lock.
+ * Return: 0, -EINVAL if they break a rule, or an error of the bus.
+ */
+int wmt_apply(struct wmt_state *st, const struct wmt_settings *set)
+{
+	const char *rule = wmt_broken_rule(&st->board, set);
+
+	if (rule)
+		return wmt_refuse(st, rule);
+
+	/* Count first: a write that reports a failure may still have arrived. */
+	st->exposure_changes += wmt_changes_exposure(st, set);
+	st->motion_changes += wmt_changes_motion(st, set);
+
+	return wmt_write_settings(st, set);
 }

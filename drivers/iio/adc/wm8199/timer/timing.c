@@ -24,7 +24,7 @@ static u32 wmt_mclks_at_least(const struct wmt_settings *set, u32 ns)
 	return div_u64((u64)ns * set->mclk_hz + NANO - 1, NANO);
 }
 
-/* Return the nearest number of pixel periods. It is exact while that fits four lines. */
+/* Return the nearest number of pixel periods, capped well above what any register holds. */
 static u32 wmt_periods(const struct wmt_board *board, const struct wmt_settings *set, u64 ns)
 {
 	u64 half_mclks = mul_u64_u32_div(ns, set->mclk_hz, NANO / 2);
@@ -44,7 +44,7 @@ static struct wmt_edges wmt_edges(const struct wmt_board *board, const struct wm
 	u32 after = wmt_mclks_at_least(set, board->transfer.after_ns);
 	u32 rise = wmt_mclks_at_least(set, board->transfer.before_ns);
 
-	/* Both edges then go with falling edges of the clock, as far from the rising as can be. */
+	/* The sensor reads the pulse at its clock's rising edges, so change it at falling ones. */
 	if (board->sensor->clocked_pulse) {
 		rise = DIV_ROUND_UP(board->ratio, 2);
 		length = DIV_ROUND_UP(length, board->ratio) * board->ratio;
@@ -92,7 +92,7 @@ static u32 wmt_least_exposure(const struct wmt_board *board, const struct wmt_se
 	}
 }
 
-/* This leaves room for all that wmt_line() may add. */
+/* wmt_line() adds at most a readout to the exposure, and the sum must fit PERIOD. */
 static u32 wmt_most_exposure(const struct wmt_board *board, const struct wmt_settings *set)
 {
 	return WMT_MAX_PERIODS - wmt_shortest_line(board, set);
@@ -206,6 +206,12 @@ u64 wmt_exposure_ns(const struct wmt_board *board, const struct wmt_settings *se
 	return wmt_ns(board, set, wmt_exposure(board, set, light));
 }
 
+/* Return the length of a line that does not expose. */
+u64 wmt_readout_ns(const struct wmt_board *board, const struct wmt_settings *set)
+{
+	return wmt_ns(board, set, wmt_shortest_line(board, set));
+}
+
 /* Return the time that the hardware takes for a row. */
 u64 wmt_row_ns(const struct wmt_board *board, const struct wmt_settings *set)
 {
@@ -317,9 +323,11 @@ void wmt_registers(const struct wmt_board *board, const struct wmt_settings *set
 		.lead = edges.first + board->lead_pixels,
 		.last = edges.first + board->pixels,
 		.shortest = wmt_shortest_line(board, set),
-		/* A shutter exposes at the line's end, which must follow a trigger soon. */
+		/* Ignore the line rate under a trigger: a long line delays a shutter's exposure. */
 		.period = wmt_line(board, set, set->external ? 0 : set->row_ns),
 		.pulse = { edges.fall << 16 | edges.rise },
+		.step_limit = set->step_limit,
+		.trigger_skip = board->trigger_skip,
 	};
 
 	if (set->external)

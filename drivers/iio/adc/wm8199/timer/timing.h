@@ -24,7 +24,13 @@
 #define   WMT_CONTROL_LIGHT(n)	BIT(4 + (n))
 #define   WMT_CONTROL_PARK(n)	BIT(8 + (n))
 #define   WMT_CONTROL_LEVEL(n)	BIT(12 + (n))
-#define WMT_REG_MAX		0x5c
+/* A core of revision 0 reads as 0 from here on, and ignores writes. */
+#define WMT_REG_STEP_LIMIT	0x60
+#define WMT_REG_TRIGGER_SKIP	0x64
+#define WMT_REG_REVISION	0x70
+#define WMT_REG_STEPS		0x74
+#define WMT_REG_STOPPED		0x78
+#define WMT_REG_MAX		WMT_REG_STOPPED
 
 #define WMT_CLOCKS		4
 #define WMT_PULSES		3
@@ -47,6 +53,8 @@ struct wmt_registers {
 	/* In MCLK periods: the start in the low half, and the end in the high half */
 	u32 pulse[WMT_PULSES];
 	u32 pattern[WMT_CLOCKS];
+	u32 step_limit;
+	u32 trigger_skip;
 };
 
 /* The bits of the INVERT register */
@@ -63,6 +71,13 @@ enum wmt_exposure {
 	WMT_BY_SHUTTER,
 	WMT_BY_LINE,
 	WMT_BY_LIGHTS,
+};
+
+/* The outputs that a sensor has for each color */
+enum wmt_outputs {
+	WMT_ONE_OUTPUT,
+	WMT_ODD_AND_EVEN,
+	WMT_ONE_OR_TWO_OUTPUTS,
 };
 
 /**
@@ -97,12 +112,13 @@ struct wmt_transfer {
  * struct wmt_sensor - a kind of line sensor
  * @name: its value of wlf,sensor
  * @exposure: what sets its exposure
+ * @outputs: two of them give two pixels in each pixel period
  * @clocks: on the pins clock0 to clock3
  * @transfer: all zeros if the device tree gives it
  * @clocked_pulse: the sensor reads the pulse at the rising edges of clock0
  * @gate: pulse1 is low from the line's start until just after pixel 0 has begun
  * @min_exposure_ns: with a shutter, the least time between two of its pulses
- * @min_pixels: a line must clock out this many
+ * @min_pixels: a line must clock out this many from each output
  * @pixels_rule: says so
  * @min_ratio: the least MCLK periods in a pixel period that can draw @clocks
  * @ratio_step: their number is a multiple of this
@@ -114,6 +130,7 @@ struct wmt_transfer {
 struct wmt_sensor {
 	const char *name;
 	enum wmt_exposure exposure;
+	enum wmt_outputs outputs;
 	struct wmt_clock clocks[WMT_CLOCKS];
 	struct wmt_transfer transfer;
 	bool clocked_pulse;
@@ -134,6 +151,7 @@ struct wmt_sensor {
  * @sensor: the kind of sensor
  * @transfer: from @sensor or from the device tree
  * @inverted: a bit for each of enum wmt_pin that passes an inverter
+ * @trigger_skip: the edges on the trigger pin between two that count
  * @ratio: MCLK periods in a pixel period
  * @pixels: stored pixel periods in a line
  * @lead_pixels: those before the first that is used
@@ -143,6 +161,7 @@ struct wmt_board {
 	const struct wmt_sensor *sensor;
 	struct wmt_transfer transfer;
 	u32 inverted;
+	u32 trigger_skip;
 	u32 ratio;
 	u32 pixels;
 	u32 lead_pixels;
@@ -161,6 +180,7 @@ struct wmt_board {
  * @lights: the lights are on
  * @external: each row waits for a trigger
  * @steps: each row makes a step
+ * @step_limit: the most steps in one stream, or 0
  *
  * Times are kept as they were asked for, so they outlast a change of MCLK.
  */
@@ -172,6 +192,7 @@ struct wmt_settings {
 	bool lights;
 	bool external;
 	bool steps;
+	u32 step_limit;
 };
 
 /* In nanoseconds */
@@ -192,6 +213,7 @@ struct wmt_range wmt_exposure_range(const struct wmt_board *board, const struct 
 struct wmt_range wmt_row_range(const struct wmt_board *board, const struct wmt_settings *set);
 u64 wmt_exposure_ns(const struct wmt_board *board, const struct wmt_settings *set,
 		    unsigned int light);
+u64 wmt_readout_ns(const struct wmt_board *board, const struct wmt_settings *set);
 u64 wmt_row_ns(const struct wmt_board *board, const struct wmt_settings *set);
 const char *wmt_set_exposure(const struct wmt_board *board, struct wmt_settings *set,
 			     unsigned int light, u64 ns);
