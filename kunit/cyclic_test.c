@@ -8,8 +8,8 @@
 #include <linux/ktime.h>
 #include <linux/math64.h>
 
-#include "buffer.h"
 #include "rig.h"
+#include "wm8199.h"
 
 /* A software node keeps the low half of an address first. */
 #define FIFO		" capture-gpios wlf,fifo-address=4096,0 wlf,fifo-burst-words=8"
@@ -40,7 +40,7 @@ static ktime_t scripted_clock(void)
 
 static struct wm8199_ring *ring_of(struct rig *rig)
 {
-	return &container_of(rig->indio_dev->buffer, struct wm8199_buffer, iio)->ring;
+	return &rig_state(rig)->ring;
 }
 
 /* Let the driver's timer fire once. Otherwise it stands still. */
@@ -49,25 +49,20 @@ static void tick(struct rig_stream *s)
 	struct delayed_work *poll = &ring_of(s->rig)->poll;
 
 	poll->work.func(&poll->work);
-	cancel_delayed_work_sync(poll);
 }
 
 static void restart(struct rig_stream *s)
 {
 	s->rig->dma.late_callbacks = false;
 	rig_restart(s);
-	cancel_delayed_work_sync(&ring_of(s->rig)->poll);
 }
 
 static struct rig_stream *start_on(struct rig *rig, bool high_byte_first)
 {
-	struct rig_stream *s;
-
 	ring_of(rig)->clock = scripted_clock;
-	s = rig_stream_new(rig, high_byte_first);
-	cancel_delayed_work_sync(&ring_of(rig)->poll);
+	disable_delayed_work_sync(&ring_of(rig)->poll);
 
-	return s;
+	return rig_stream_new(rig, high_byte_first);
 }
 
 static struct rig_stream *start(struct kunit *test)
@@ -127,6 +122,8 @@ static size_t expect_end(struct rig_stream *s, const char *reason)
 	KUNIT_EXPECT_EQ(test, rig_drain(s, RIG_PIECE), -EPIPE);
 	KUNIT_EXPECT_EQ(test, s->read, good);
 
+	rig_expect_stop(s->rig);
+
 	restart(s);
 	flow(s, 1000);
 	expect_all(s);
@@ -151,12 +148,14 @@ static void merged_callbacks_lose_nothing(struct kunit *test)
 	struct rig_stream *s = start(test);
 
 	for (size_t i = 0; s->fed < 5 * lap(s); i++) {
-		size_t size = sizes[i % ARRAY_SIZE(sizes)];
+		size_t size = sizes[i % ARRAY_SIZE(sizes)], period = s->rig->dma.period;
 
 		flow_unseen(s, size < 10 ? 131 : lap(s) / 2 + i);
 		rig_dma_report(s->rig);
 		KUNIT_ASSERT_EQ(test, rig_drain(s, size), 0);
-		KUNIT_ASSERT_GE(test, s->read + s->rig->dma.period + SCAN, s->fed);
+		/* Early in a lap the residue may be a period ahead. */
+		KUNIT_ASSERT_GE(test, s->read + period + SCAN,
+				s->fed - (s->fed % lap(s) <= 3 * period ? period : 0));
 	}
 	expect_all(s);
 }
@@ -198,7 +197,7 @@ static void a_lapped_reader_gets_nothing_more(struct kunit *test)
 }
 
 /* After whole laps the residue is what it was. */
-static void laps_between_two_looks_are_noticed(struct kunit *test)
+static void laps_between_two_readings_are_noticed(struct kunit *test)
 {
 	struct rig_stream *s = start(test);
 
@@ -251,7 +250,7 @@ static void the_engine_is_slow_to_stop(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, expect_end(s, "overflow"), 0);
 }
 
-static void a_driver_that_could_not_look_for_a_lap_gives_up(struct kunit *test)
+static void a_driver_that_could_not_run_for_a_lap_gives_up(struct kunit *test)
 {
 	struct rig_stream *s = start(test);
 
@@ -323,8 +322,136 @@ static void a_transfer_may_seem_complete_for_a_while(struct kunit *test)
 	expect_all(s);
 }
 
-/* Neither the reader's lag nor the time without news is a lap, but together they are. */
-static void a_lagging_reader_is_lapped_without_news(struct kunit *test)
+/* pl330 does that if its tasklet is a period late at the end of a lap. */
+static void a_residue_may_be_a_period_ahead(struct kunit *test)
+{
+	struct rig_stream *s = start(test);
+	size_t period;
+
+	/* The driver holds back the newest KiB anyway, so the periods must be longer. */
+	s->rig->dma.max_periods = 20;
+	rig_stop(s->rig);
+	rig_set(s->rig, "length=1000");
+	restart(s);
+	period = s->rig->dma.period;
+	KUNIT_ASSERT_GT(test, period, SZ_1K);
+
+	for (size_t laps = 1; laps <= 3; laps++) {
+		size_t into_lap = (laps - 1) * period;
+
+		while (s->fed < laps * lap(s) - 2 * period) {
+			flow(s, period - s->fed % period);
+			KUNIT_ASSERT_EQ(test, rig_drain(s, RIG_PIECE), 0);
+		}
+		flow_unseen(s, 2 * period + into_lap);
+
+		s->rig->dma.residue_lag = -period;
+		rig_dma_report(s->rig);
+		tick(s);
+		KUNIT_ASSERT_EQ(test, rig_drain(s, RIG_PIECE), 0);
+
+		s->rig->dma.residue_lag = 0;
+		s->rig->dma.late_callbacks = false;
+		expect_all(s);
+	}
+}
+
+static void the_good_data_outlasts_the_capture_hardware(struct kunit *test)
+{
+	struct rig_stream *s = start(test);
+
+	flow(s, 1200);
+	tick(s);
+	tick(s);
+	s->rig->dma.cyclic_status = DMA_ERROR;
+	tick(s);
+	rig_expect_stop(s->rig);
+
+	idle(3 * lap(s));
+	KUNIT_EXPECT_EQ(test, rig_drain(s, RIG_PIECE), -EPIPE);
+	KUNIT_EXPECT_EQ(test, s->read, 1200);
+}
+
+static void a_shutdown_stops_the_engine(struct kunit *test)
+{
+	struct rig *rig = start(test)->rig;
+
+	KUNIT_ASSERT_EQ(test, rig->dma.submitted, 1);
+	rig->spi->dev.bus->shutdown(&rig->spi->dev);
+	KUNIT_EXPECT_EQ(test, rig->dma.submitted, 0);
+	KUNIT_EXPECT_FALSE(test, rig->pins[RIG_CAPTURE]);
+}
+
+#define CACHE_LINE	32
+#define MAX_RING	SZ_16K
+
+/*
+ * The cache of a CPU that does not speculate. The ring's pages are what the CPU
+ * sees. A line stays as it was read, until it is handed back to the engine.
+ */
+static struct cache {
+	u8 memory[MAX_RING];
+	bool holds[MAX_RING / CACHE_LINE];
+	size_t stored;
+	u32 size;
+} *cache;
+
+static void store_past_the_cache(u8 *dst, const u8 *src, size_t len)
+{
+	for (size_t i = 0; i < len; i++) {
+		size_t at = cache->stored++ % cache->size;
+
+		cache->memory[at] = src[i];
+		if (!cache->holds[at / CACHE_LINE])
+			dst[i] = src[i];
+	}
+}
+
+static void sync_the_cache(struct wm8199_ring *ring, u64 pos, size_t len, bool for_cpu)
+{
+	u32 start = (u32)pos % cache->size;
+
+	for (u32 at = round_down(start, CACHE_LINE); at < start + len; at += CACHE_LINE) {
+		u8 *chunk = page_address(ring->chunks[at / ring->chunk_bytes].page);
+
+		cache->holds[at / CACHE_LINE] = for_cpu;
+		if (!for_cpu)
+			memcpy(chunk + at % ring->chunk_bytes, cache->memory + at, CACHE_LINE);
+	}
+}
+
+static const struct layout feeds[] = {
+	{ "wm8199" BOARD BY_BURST },
+	{ "wm8199 clocks=6000" BY_BURST },
+};
+
+KUNIT_ARRAY_PARAM_DESC(feed, feeds, tree);
+
+static void no_cache_line_goes_stale(struct kunit *test)
+{
+	struct rig_stream *s = start(test);
+	struct wm8199_ring *ring = ring_of(s->rig);
+	static struct wm8199_feed feed;
+
+	cache = kunit_kzalloc(test, sizeof(*cache), GFP_KERNEL);
+	KUNIT_ASSERT_NOT_NULL(test, cache);
+	cache->size = wm8199_ring_bytes(ring);
+	KUNIT_ASSERT_LE(test, cache->size, MAX_RING);
+	KUNIT_ASSERT_NOT_NULL(test, ring->feed->sync);
+	feed = *ring->feed;
+	feed.sync = sync_the_cache;
+	ring->feed = &feed;
+	s->rig->dma.store = store_past_the_cache;
+
+	/* The source pauses in the middle of a cache line, and the reader takes what came. */
+	while (s->fed < 3 * cache->size) {
+		flow(s, 334);
+		expect_all(s);
+	}
+}
+
+/* The reader's lag and the time without a position are each under a lap, but not together. */
+static void a_lagging_reader_is_lapped_without_a_position(struct kunit *test)
 {
 	struct rig_stream *s = start(test);
 
@@ -385,15 +512,19 @@ static struct kunit_case cyclic_cases[] = {
 	KUNIT_CASE_PARAM(a_new_stream_forgets_the_last_position, layout_gen_params),
 	KUNIT_CASE_PARAM(a_stalled_reader_keeps_its_second, layout_gen_params),
 	KUNIT_CASE_PARAM(a_lapped_reader_gets_nothing_more, layout_gen_params),
-	KUNIT_CASE_PARAM(laps_between_two_looks_are_noticed, layout_gen_params),
+	KUNIT_CASE_PARAM(laps_between_two_readings_are_noticed, layout_gen_params),
 	KUNIT_CASE_PARAM(a_reader_is_lapped_during_its_copy, layout_gen_params),
 	KUNIT_CASE_PARAM(the_engine_is_slow_to_stop, layout_gen_params),
-	KUNIT_CASE_PARAM(a_driver_that_could_not_look_for_a_lap_gives_up, layout_gen_params),
+	KUNIT_CASE_PARAM(a_driver_that_could_not_run_for_a_lap_gives_up, layout_gen_params),
 	KUNIT_CASE_PARAM(a_source_may_pause_for_many_laps, layout_gen_params),
 	KUNIT_CASE_PARAM(a_residue_may_step_back, layout_gen_params),
 	KUNIT_CASE_PARAM(an_error_of_the_engine_ends_the_stream, layout_gen_params),
 	KUNIT_CASE_PARAM(a_transfer_may_seem_complete_for_a_while, layout_gen_params),
-	KUNIT_CASE_PARAM(a_lagging_reader_is_lapped_without_news, layout_gen_params),
+	KUNIT_CASE_PARAM(a_residue_may_be_a_period_ahead, layout_gen_params),
+	KUNIT_CASE_PARAM(the_good_data_outlasts_the_capture_hardware, layout_gen_params),
+	KUNIT_CASE_PARAM(a_shutdown_stops_the_engine, layout_gen_params),
+	KUNIT_CASE_PARAM(no_cache_line_goes_stale, feed_gen_params),
+	KUNIT_CASE_PARAM(a_lagging_reader_is_lapped_without_a_position, layout_gen_params),
 	KUNIT_CASE_PARAM(an_engine_with_few_periods_gets_longer_ones, layout_gen_params),
 	KUNIT_CASE_PARAM(an_unfit_engine_is_refused, refusal_gen_params),
 	KUNIT_CASE(a_coarse_residue_must_move),

@@ -110,6 +110,11 @@ static void line_by_line_color_needs_a_signal(struct kunit *test)
 		return;
 	}
 
+	if (is_wm8213_or_wm8214(board.info)) {
+		expect_rule(test, &board, &set, "only RINP");
+		board.input_forced = true;
+	}
+
 	expect_rule(test, &board, &set, NULL);
 	set.channels = board.channels;
 	expect_rule(test, &board, &set, "wlf,auto-cycle");
@@ -155,6 +160,27 @@ static void the_clamp_bit_needs_auto_cycling(struct kunit *test)
 	expect_rule(test, &board, &set, "clamp_mode");
 }
 
+static void a_wm8213_cycles_without_cds(struct kunit *test)
+{
+	struct wm8199_board board = {
+		.info = &wm8213_chip_info,
+		.supply = wm8213_chip_info.supplies,
+		.channels = 7,
+		.ratio = 6,
+		.auto_cycle = true,
+		.input_forced = true,
+	};
+	struct wm8199_settings set;
+
+	wm8199_default_settings(&board, &set);
+	set.mclk_hz = HZ_PER_MHZ;
+	expect_rule(test, &board, &set, NULL);
+	set.cds = true;
+	expect_rule(test, &board, &set, "single-ended");
+	set.channels = 2;
+	expect_rule(test, &board, &set, NULL);
+}
+
 static void a_channel_must_be_among_the_stored_slots(struct kunit *test)
 {
 	struct wm8199_board board = { .info = &wm8199_chip_info, .ratio = 8, .stored_slots = 2 };
@@ -182,6 +208,8 @@ static void mclk_has_a_limit(struct kunit *test)
 		{ &wm8198_chip_info, 0, 7, false, 24 },
 		{ &wm8199_chip_info, 0, 7, false, 40 },
 		{ &wm8199_chip_info, 0, 7, true, 60 },
+		{ &wm8213_chip_info, 0, 7, false, 24 },
+		{ &wm8214_chip_info, 0, 7, false, 40 },
 		{ &wm8216_chip_info, 0, 3, false, 60 },
 		{ &wm8216_chip_info, 0, 2, false, 60, 2 },
 		{ &wm8216_chip_info, 0, 2, false, 45, 1 },
@@ -216,6 +244,7 @@ static struct kunit_case modes_cases[] = {
 	KUNIT_CASE_PARAM(line_by_line_color_needs_a_signal, wm8199_variant_gen_params),
 	KUNIT_CASE_PARAM(black_pixel_clamp_is_single_ended_on_wm8216, wm8199_variant_gen_params),
 	KUNIT_CASE(the_clamp_bit_needs_auto_cycling),
+	KUNIT_CASE(a_wm8213_cycles_without_cds),
 	KUNIT_CASE(a_channel_must_be_among_the_stored_slots),
 	KUNIT_CASE(mclk_has_a_limit),
 	{ }

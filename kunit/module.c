@@ -2,8 +2,8 @@
 
 #include <linux/module.h>
 
-#include "compat.h"
+#include "kunit_compat.h"
 
-WM8199_IMPORT_KUNIT_NS();
+RIG_IMPORT_KUNIT_NS();
 MODULE_DESCRIPTION("KUnit tests for the WM8199 driver");
 MODULE_LICENSE("GPL");

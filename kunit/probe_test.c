@@ -29,6 +29,7 @@ static const struct refusal wrong_trees[] = {
 	{ "wm8152 channel@0 channel@1", "need line-gpios" },
 	{ "wm8199 wlf,forced-input=1 channel@0 channel@2", "need wlf,auto-cycle" },
 	{ "wm8199 wlf,forced-input=3", "wlf,forced-input must be 0 to 2" },
+	{ "wm8213 wlf,forced-input=1", "wlf,forced-input must be 0 on a wm8213" },
 	{ "wm8199 -wlf,video-polarity",
 	  "wlf,video-polarity must be one of \"negative\" \"positive\" \"bipolar\"" },
 
@@ -96,6 +97,17 @@ static const struct refusal wrong_chips[] = {
 	{ "wm8198 chip=wm8199", "different part" },
 	{ "wm8198 chip=wm8141", "different part" },
 	{ "wm8216 chip=wm8198", "different part" },
+	{ "wm8213 chip=wm8141", "different part" },
+	{ "wm8141 chip=wm8213", "different part" },
+	{ "wm8213 chip=wm8152", "different part" },
+	{ "wm8152 chip=wm8213", "different part" },
+	{ "wm8213 chip=wm8198", "different part" },
+	{ "wm8198 chip=wm8213", "different part" },
+	{ "wm8213 chip=wm8199", "different part" },
+	{ "wm8199 chip=wm8213", "different part" },
+	{ "wm8213 chip=wm8216", "different part" },
+	{ "wm8216 chip=wm8213", "different part" },
+	{ "wm8214 chip=wm8199", "different part" },
 };
 
 KUNIT_ARRAY_PARAM_DESC(wrong_chip, wrong_chips, tree);
@@ -150,6 +162,9 @@ static const struct good_tree {
 	{ "wm8198 channel@0=left channel@2", { "left", "absent", "blue" }, 5, "u16/16" },
 	{ "wm8199 clocks=60000000 wlf,8-bit-linearity", { "red", "green", "blue" }, 7, "u16/16" },
 	{ "wm8199" BEATS "wlf,latency-trim=-34", { "red", "green", "blue" }, 7, "u16/16" },
+	{ "wm8213 oeb-gpios clocks=24000000", { "red", "green", "blue" }, 7, "u16/16" },
+	{ "wm8213 wlf,auto-cycle wlf,mclk-per-pixel=2", { "red", "green", "blue" }, 2, "u16/16" },
+	{ "wm8214 clocks=40000000", { "red", "green", "blue" }, 7, "u16/16" },
 	{ "wm8216 oeb-gpios clocks=60000000", { "odd", "even", "absent" }, 3, "u10/16" },
 };
 

@@ -4,13 +4,15 @@
 #include <kunit/device.h>
 #include <linux/clkdev.h>
 #include <linux/iio/iio.h>
+#include <linux/irq.h>
 #include <linux/pm_runtime.h>
 #include <linux/regulator/driver.h>
 #include <linux/regulator/machine.h>
 #include <linux/string.h>
 
-#include "compat.h"
+#include "kunit_compat.h"
 #include "rig.h"
+#include "wm8199.h"
 
 /* The chip's own supplies are one rail. */
 static int rig_switch_rail(struct regulator_dev *rdev, bool on)
@@ -158,7 +160,7 @@ static void rig_add_mclk(struct rig *rig)
 							       dev_name(&rig->spi->dev)), 0);
 }
 
-static WM8199_GPIO_SET_TYPE rig_gpio_set(struct gpio_chip *gc, unsigned int pin, int level)
+static RIG_GPIO_SET_TYPE rig_gpio_set(struct gpio_chip *gc, unsigned int pin, int level)
 {
 	struct rig *rig = gpiochip_get_data(gc);
 
@@ -171,7 +173,7 @@ static WM8199_GPIO_SET_TYPE rig_gpio_set(struct gpio_chip *gc, unsigned int pin,
 	else if (pin == RIG_RESET)
 		sim_chip_set_pin(&rig->chip, SIM_PIN_NRESET, level);
 
-	return (WM8199_GPIO_SET_TYPE)0;
+	return (RIG_GPIO_SET_TYPE)0;
 }
 
 static int rig_gpio_output(struct gpio_chip *gc, unsigned int pin, int level)
@@ -181,7 +183,25 @@ static int rig_gpio_output(struct gpio_chip *gc, unsigned int pin, int level)
 	return 0;
 }
 
-/* None of its pins can interrupt. */
+static int rig_gpio_get(struct gpio_chip *gc, unsigned int pin)
+{
+	struct rig *rig = gpiochip_get_data(gc);
+
+	return rig->pins[pin];
+}
+
+static int rig_gpio_input(struct gpio_chip *gc, unsigned int pin)
+{
+	return 0;
+}
+
+static int rig_gpio_to_irq(struct gpio_chip *gc, unsigned int pin)
+{
+	struct rig *rig = gpiochip_get_data(gc);
+
+	return pin == RIG_LINE && rig->line_irq ? rig->line_irq : -ENXIO;
+}
+
 static void rig_add_gpio(struct rig *rig)
 {
 	rig->gpio = (struct gpio_chip) {
@@ -192,9 +212,30 @@ static void rig_add_gpio(struct rig *rig)
 		.ngpio = RIG_NUM_PINS,
 		.can_sleep = true,
 		.set = rig_gpio_set,
+		.get = rig_gpio_get,
+		.to_irq = rig_gpio_to_irq,
+		.direction_input = rig_gpio_input,
 		.direction_output = rig_gpio_output,
 	};
 	KUNIT_ASSERT_EQ(rig->test, devm_gpiochip_add_data(rig->dev, &rig->gpio, rig), 0);
+}
+
+static void rig_free_irq(void *irq)
+{
+	irq_free_desc((unsigned long)irq);
+}
+
+static int rig_new_irq(struct kunit *test)
+{
+	/* User-Mode Linux uses the low numbers without allocating them. */
+	long irq = irq_alloc_desc_from(48, NUMA_NO_NODE);
+
+	KUNIT_ASSERT_GT(test, irq, 0);
+	KUNIT_ASSERT_EQ(test, kunit_add_action_or_reset(test, rig_free_irq, (void *)irq), 0);
+	irq_set_chip_and_handler(irq, &dummy_irq_chip, handle_simple_irq);
+	irq_clear_status_flags(irq, IRQ_NOREQUEST);
+
+	return irq;
 }
 
 static void rig_add_chip(struct rig *rig)
@@ -230,7 +271,12 @@ struct rig *rig_new(struct kunit *test, const char *tree)
 	rig_add_nodes(rig);
 	rig_add_chip(rig);
 	rig_add_gpio(rig);
+	if (rig_word(rig, "interrupts")) {
+		rig->line_irq = rig_new_irq(test);
+		rig->overrun_irq = rig_new_irq(test);
+	}
 	rig_add_spi(rig);
+	rig->spi->irq = rig->overrun_irq;
 	rig_add_supplies(rig);
 	rig_add_mclk(rig);
 	if (rig_word(rig, "dmas"))
@@ -247,6 +293,34 @@ static int is_iio_device(struct device *dev, void *found)
 	*(struct iio_dev **)found = dev_to_iio_dev(dev);
 
 	return 1;
+}
+
+struct wm8199_state *rig_state(struct rig *rig)
+{
+	return iio_priv(rig->indio_dev);
+}
+
+/* The engine belongs to the test's thread, so the stop waits for rig_expect_stop(). */
+static void rig_note_stop(struct work_struct *work)
+{
+	struct wm8199_state *st = container_of(work, struct wm8199_state, stop_work);
+	struct rig *rig = spi_controller_get_devdata(st->spi->controller);
+
+	rig->stop_queued = true;
+}
+
+/* Let the driver do what it has queued after an error: the capture hardware must stop. */
+void rig_expect_stop(struct rig *rig)
+{
+	struct work_struct *work = &rig_state(rig)->stop_work;
+
+	flush_work(work);
+	KUNIT_ASSERT_TRUE(rig->test, rig->stop_queued);
+	rig->stop_queued = false;
+	rig->stop(work);
+
+	KUNIT_EXPECT_EQ(rig->test, rig->dma.submitted, 0);
+	KUNIT_EXPECT_FALSE(rig->test, rig->pins[RIG_CAPTURE]);
 }
 
 int rig_probe(struct rig *rig)
@@ -268,6 +342,8 @@ int rig_probe(struct rig *rig)
 
 	KUNIT_ASSERT_TRUE(rig->test,
 			  device_for_each_child(&rig->spi->dev, &rig->indio_dev, is_iio_device));
+	rig->stop = rig_state(rig)->stop_work.func;
+	rig_state(rig)->stop_work.func = rig_note_stop;
 	/* The chip goes to sleep when a test says so, and never by the clock. */
 	pm_runtime_set_autosuspend_delay(&rig->spi->dev, 3600 * MSEC_PER_SEC);
 

@@ -84,6 +84,10 @@ struct rig_dma {
 	/* Callbacks wait for rig_dma_report(). */
 	bool late_callbacks;
 	bool reports_on_issue;
+	/* It interrupts once for as many transfers as were last issued, as xilinx_dma can. */
+	bool coalesces;
+	int threshold;
+	int until_interrupt;
 	/* Counts how often the channel was requested */
 	int requests;
 	struct dma_slave_config config;
@@ -94,13 +98,16 @@ struct rig_dma {
 	bool period_passed;
 	enum dma_status cyclic_status;
 	/* The residue is this much too large. */
-	size_t residue_lag;
+	ssize_t residue_lag;
 
 	/* Each of these is called once, and then cleared. */
 	void (*before_issue)(void *data);
 	void (*before_terminate)(void *data);
 	void (*before_status)(void *data);
 	void *hook_data;
+
+	/* If not NULL, the engine writes here and not through the CPU's cache. */
+	void (*store)(u8 *dst, const u8 *src, size_t len);
 };
 
 struct rig {
@@ -119,10 +126,15 @@ struct rig {
 	struct gpio_chip gpio;
 	struct software_node gpio_node;
 	bool pins[RIG_NUM_PINS];
+	int line_irq;
+	int overrun_irq;
 	struct clk_hw mclk;
 	unsigned long mclk_hz;
 	bool mclk_on;
 	bool powered;
+	/* The driver's work after an error, and whether that was queued */
+	work_func_t stop;
+	bool stop_queued;
 
 	struct kmsg_dump_iter log;
 	char *page;
@@ -143,6 +155,8 @@ int rig_probe(struct rig *rig);
 void rig_remove(struct rig *rig);
 struct rig *rig_new_probed(struct kunit *test, const char *tree);
 void rig_wake(struct rig *rig);
+struct wm8199_state *rig_state(struct rig *rig);
+void rig_expect_stop(struct rig *rig);
 
 /* rig_tree.c */
 void rig_parse_tree(struct rig *rig, const char *tree);

@@ -7,7 +7,7 @@
 #include <linux/minmax.h>
 #include <linux/sizes.h>
 
-#include "compat.h"
+#include "kunit_compat.h"
 #include "rig.h"
 
 static struct rig_dma *to_rig_dma(struct dma_chan *chan)
@@ -100,6 +100,10 @@ static void rig_issue_pending(struct dma_chan *chan)
 	struct rig_dma *dma = to_rig_dma(chan);
 
 	rig_call_hook(dma, &dma->before_issue);
+	if (dma->submitted > dma->issued && dma->submitted - dma->issued != dma->threshold) {
+		dma->threshold = dma->submitted - dma->issued;
+		dma->until_interrupt = dma->threshold;
+	}
 	dma->issued = dma->submitted;
 	if (dma->reports_on_issue)
 		rig_dma_report(container_of(dma, struct rig, dma));
@@ -120,7 +124,10 @@ static enum dma_status rig_tx_status(struct dma_chan *chan, dma_cookie_t cookie,
 
 	state->residue = desc->len - desc->filled + dma->residue_lag;
 
-	return cookie <= dma->finished ? DMA_COMPLETE : DMA_IN_PROGRESS;
+	if (cookie <= (dma->coalesces ? dma->reported : dma->finished))
+		return DMA_COMPLETE;
+
+	return DMA_IN_PROGRESS;
 }
 
 static int rig_terminate_all(struct dma_chan *chan)
@@ -132,6 +139,7 @@ static int rig_terminate_all(struct dma_chan *chan)
 	dma->issued = 0;
 	dma->finished = 0;
 	dma->reported = 0;
+	dma->threshold = 0;
 	dma->period = 0;
 	dma->period_passed = false;
 
@@ -162,6 +170,11 @@ void rig_dma_finish(struct rig *rig, enum dmaengine_tx_result result)
 {
 	KUNIT_ASSERT_LT(rig->test, rig->dma.finished, rig->dma.issued);
 	descriptor(&rig->dma, rig->dma.finished++)->result = result;
+
+	if (rig->dma.coalesces && --rig->dma.until_interrupt)
+		return;
+	rig->dma.until_interrupt = rig->dma.threshold;
+
 	if (!rig->dma.late_callbacks)
 		rig_dma_report(rig);
 }
@@ -184,13 +197,16 @@ size_t rig_dma_feed(struct rig *rig, const void *data, size_t len)
 	while (done < len && rig->dma.finished < rig->dma.issued) {
 		struct rig_descriptor *desc = descriptor(&rig->dma, rig->dma.finished);
 		size_t n = min(len - done, desc->len - desc->filled);
+		u8 *dst = phys_to_virt(dma_to_phys(rig->dev, desc->addr)) + desc->filled;
 		size_t period = rig->dma.period;
 
 		if (period)
 			n = min(n, period - desc->filled % period);
 
-		memcpy(phys_to_virt(dma_to_phys(rig->dev, desc->addr)) + desc->filled,
-		       data + done, n);
+		if (rig->dma.store)
+			rig->dma.store(dst, data + done, n);
+		else
+			memcpy(dst, data + done, n);
 		desc->filled += n;
 		done += n;
 		if (period && desc->filled % period == 0)

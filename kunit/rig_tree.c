@@ -14,6 +14,7 @@
  *	floats		it lets SCK go when it is idle and nothing is selected
  *	no-set-cs	it moves its chip select by itself
  *	gpio-ss		it must be told of a chip select on a GPIO
+ *	interrupts	it has the overrun interrupt, and line-gpios can interrupt
  *	cyclic		the DMA engine has cyclic transfers
  *	residue=N	its enum dma_residue_granularity
  */

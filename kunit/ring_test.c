@@ -8,14 +8,14 @@
 #include <linux/iio/buffer.h>
 #include <linux/iio/buffer_impl.h>
 #include <linux/iio/iio.h>
+#include <linux/sched/signal.h>
 #include <linux/sizes.h>
-#include <linux/wait.h>
 #include <linux/workqueue.h>
 
 #include "rig.h"
 
 /* 1000 pixels a second, for a ring of a few pages */
-#define SLOW		" clocks=6000 wlf,packet-bytes=256"
+#define SLOW		" clocks=6000 wlf,packet-bytes=256 capture-gpios"
 #define BLOCK		256
 #define SCAN		6
 #define PIECE		RIG_PIECE
@@ -50,6 +50,8 @@ static void expect_end(struct rig_stream *s, size_t good, const char *reason)
 	rig_feed(s, PIECE);
 	KUNIT_EXPECT_EQ(test, rig_drain(s, PIECE), -EPIPE);
 	KUNIT_EXPECT_EQ(test, s->read, rounddown(good, SCAN));
+
+	rig_expect_stop(s->rig);
 
 	s->rig->dma.limit = INT_MAX;
 	s->rig->dma.late_callbacks = false;
@@ -89,7 +91,7 @@ static void a_stalled_reader_gets_all_that_was_stored(struct kunit *test)
 }
 
 /* The engine may have finished it without its driver knowing yet. */
-static void an_engine_on_its_last_block_counts_as_dry(struct kunit *test)
+static void an_engine_on_its_last_block_counts_as_starved(struct kunit *test)
 {
 	struct rig_stream *s = start(test);
 
@@ -116,7 +118,7 @@ static void callbacks_may_come_from_issue_pending(struct kunit *test)
 }
 
 /* The reader frees a block, which hides from later callbacks that the engine had none. */
-static void a_dry_engine_is_noticed_before_its_callbacks(struct kunit *test)
+static void a_starved_engine_is_noticed_before_its_callbacks(struct kunit *test)
 {
 	struct rig_stream *s = start(test);
 
@@ -171,6 +173,35 @@ static void a_missing_descriptor_ends_the_stream(struct kunit *test)
 	s->rig->dma.limit = 3;
 	KUNIT_EXPECT_EQ(test, rig_start(s->rig, 7), -EIO);
 	KUNIT_EXPECT_EQ(test, s->rig->dma.submitted, 0);
+}
+
+/* The engine's last transfers must not wait for an interrupt that never comes. */
+static void a_coalescing_engine_reports_its_last_blocks(struct kunit *test)
+{
+	struct rig_stream *s = start(test);
+
+	for (int limit = 18; limit < 36; limit++) {
+		s->rig->dma.coalesces = true;
+		s->rig->dma.limit = limit;
+		rig_restart(s);
+		while (rig_feed(s, BLOCK))
+			rig_drain(s, PIECE);
+		s->rig->dma.coalesces = false;
+		expect_end(s, (limit - 1) * BLOCK, "no-descriptor");
+	}
+}
+
+static void the_good_data_outlasts_the_capture_hardware(struct kunit *test)
+{
+	struct rig_stream *s = start(test);
+
+	KUNIT_EXPECT_TRUE(test, s->rig->pins[RIG_CAPTURE]);
+	rig_feed(s, 3 * BLOCK + 100);
+	rig_dma_finish(s->rig, DMA_TRANS_READ_FAILED);
+	rig_expect_stop(s->rig);
+
+	KUNIT_EXPECT_EQ(test, rig_drain(s, PIECE), -EPIPE);
+	KUNIT_EXPECT_EQ(test, s->read, 3 * BLOCK);
 }
 
 static void a_small_pool_of_descriptors_is_enough(struct kunit *test)
@@ -245,23 +276,49 @@ static void a_stop_waits_for_a_reader_that_issues(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, s->rig->dma.submitted, 0);
 }
 
-/* The core calls once under O_NONBLOCK, and else until it gets something. */
-static void only_a_blocking_read_sleeps(struct kunit *test)
+/* Return whether reads that find nothing sleep. They must heed a signal in any case. */
+static bool empty_reads_sleep(struct rig_stream *s, size_t size)
 {
-	struct rig_stream *s = start(test);
 	struct iio_buffer *buffer = s->rig->indio_dev->buffer;
-	DEFINE_WAIT_FUNC(wait, woken_wake_function);
 	unsigned long sleeps = current->nvcsw;
-
-	add_wait_queue(&buffer->pollq, &wait);
-	KUNIT_EXPECT_EQ(test, buffer->access->read(buffer, 1, s->user), 0);
-	KUNIT_EXPECT_EQ(test, current->nvcsw, sleeps);
+	int ret;
 
 	/* A timer that has expired already makes no switch. */
 	for (int i = 0; i < 10; i++)
-		KUNIT_EXPECT_EQ(test, buffer->access->read(buffer, 1, s->user), 0);
-	KUNIT_EXPECT_GT(test, current->nvcsw, sleeps);
-	remove_wait_queue(&buffer->pollq, &wait);
+		KUNIT_EXPECT_EQ(s->rig->test, buffer->access->read(buffer, size, s->user), 0);
+	sleeps = current->nvcsw - sleeps;
+
+	set_thread_flag(TIF_SIGPENDING);
+	ret = buffer->access->read(buffer, size, s->user);
+	clear_thread_flag(TIF_SIGPENDING);
+	KUNIT_EXPECT_EQ(s->rig->test, ret, -ERESTARTSYS);
+
+	return sleeps;
+}
+
+/* The core would call again at once, until it gets something. */
+static void a_read_of_less_than_a_scan_sleeps(struct kunit *test)
+{
+	struct rig_stream *s = start(test);
+
+	KUNIT_EXPECT_TRUE(test, empty_reads_sleep(s, SCAN - 1));
+	KUNIT_EXPECT_FALSE(test, empty_reads_sleep(s, SCAN));
+}
+
+/* Such a read() has the watermark of 0 for as long as it lasts. */
+static void a_read_that_began_after_an_error_sleeps(struct kunit *test)
+{
+	struct rig_stream *s = start(test);
+
+	rig_dma_finish(s->rig, DMA_TRANS_READ_FAILED);
+	rig_stop(s->rig);
+	KUNIT_EXPECT_TRUE(test, empty_reads_sleep(s, PIECE));
+	rig_restart(s);
+	KUNIT_EXPECT_TRUE(test, empty_reads_sleep(s, PIECE));
+
+	KUNIT_ASSERT_TRUE(test, rig_feed(s, 3 * BLOCK));
+	KUNIT_ASSERT_EQ(test, rig_drain(s, PIECE), 0);
+	KUNIT_EXPECT_FALSE(test, empty_reads_sleep(s, PIECE));
 }
 
 static void an_error_keeps_the_watermark_for_the_next_stream(struct kunit *test)
@@ -291,16 +348,19 @@ static void blocks_fit_the_segment_limit(struct kunit *test)
 static struct kunit_case ring_cases[] = {
 	KUNIT_CASE_PARAM(any_read_size_follows_the_ring_round, layout_gen_params),
 	KUNIT_CASE_PARAM(a_stalled_reader_gets_all_that_was_stored, layout_gen_params),
-	KUNIT_CASE_PARAM(an_engine_on_its_last_block_counts_as_dry, layout_gen_params),
+	KUNIT_CASE_PARAM(an_engine_on_its_last_block_counts_as_starved, layout_gen_params),
 	KUNIT_CASE_PARAM(callbacks_may_come_from_issue_pending, layout_gen_params),
-	KUNIT_CASE_PARAM(a_dry_engine_is_noticed_before_its_callbacks, layout_gen_params),
+	KUNIT_CASE_PARAM(a_starved_engine_is_noticed_before_its_callbacks, layout_gen_params),
 	KUNIT_CASE_PARAM(late_callbacks_alone_lose_nothing, layout_gen_params),
 	KUNIT_CASE_PARAM(a_failed_block_is_dropped_and_a_short_one_kept, layout_gen_params),
 	KUNIT_CASE_PARAM(a_missing_descriptor_ends_the_stream, layout_gen_params),
+	KUNIT_CASE_PARAM(a_coalescing_engine_reports_its_last_blocks, layout_gen_params),
+	KUNIT_CASE_PARAM(the_good_data_outlasts_the_capture_hardware, layout_gen_params),
 	KUNIT_CASE_PARAM(a_small_pool_of_descriptors_is_enough, layout_gen_params),
 	KUNIT_CASE_PARAM(each_stream_has_a_new_channel, layout_gen_params),
 	KUNIT_CASE_PARAM(a_stop_waits_for_a_reader_that_issues, layout_gen_params),
-	KUNIT_CASE_PARAM(only_a_blocking_read_sleeps, layout_gen_params),
+	KUNIT_CASE_PARAM(a_read_of_less_than_a_scan_sleeps, layout_gen_params),
+	KUNIT_CASE_PARAM(a_read_that_began_after_an_error_sleeps, layout_gen_params),
 	KUNIT_CASE_PARAM(an_error_keeps_the_watermark_for_the_next_stream, layout_gen_params),
 	KUNIT_CASE(half_an_atomic_pool_is_left),
 	KUNIT_CASE(blocks_fit_the_segment_limit),

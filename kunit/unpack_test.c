@@ -39,6 +39,8 @@ static const struct bus {
 	{ "wm8198 8+8", &wm8198_chip_info, 8 },
 	{ "wm8199 4x4", &wm8199_chip_info, 4 },
 	{ "wm8199 8+8", &wm8199_chip_info, 8 },
+	{ "wm8213 4x4", &wm8213_chip_info, 4 },
+	{ "wm8213 8+8", &wm8213_chip_info, 8 },
 	{ "wm8216 10", &wm8216_chip_info, 10 },
 };
 
@@ -199,6 +201,9 @@ static void describe_board(struct bench *b, const struct mode *mode)
 
 	if (info == &wm8152_chip_info) {
 		board->line_signal = true;
+	} else if (mode->line_by_line && is_wm8213_or_wm8214(info)) {
+		board->auto_cycle = true;
+		board->input_forced = true;
 	} else if (mode->line_by_line) {
 		board->auto_cycle = true;
 		board->input_forced = one_in(b, 2);

@@ -76,6 +76,27 @@ const struct wm8199_variant wm8199_variants[] = {
 		.known = { { 0, 734982, 62283219 }, { 1, 737589, 62063137 },
 			   { 129, 1350649, 33892635 }, { 255, 7428571, 6162297 } },
 	}, {
+		.name = "wm8213", .info = &wm8213_chip_info,
+		.top_code = 65535, .top_gain_code = 511, .unity_gain_code = 24,
+		.gain_nano = wm8216_gain, .full_scale_uv = 2000000,
+		.clamp_uv = { { 400000, 3000000 }, { 400000, 2050000 } },
+		.known = { { 0, 660000, 46239460 }, { 1, 674364, 45254557 },
+			   { 257, 4351546, 7013150 }, { 511, 8000000, 3814755 } },
+	}, {
+		.name = "wm8213-lowrefs", .info = &wm8213_chip_info, .lowrefs = true,
+		.top_code = 65535, .top_gain_code = 511, .unity_gain_code = 24,
+		.gain_nano = wm8216_gain, .full_scale_uv = 1200000,
+		.clamp_uv = { { 400000, 3000000 }, { 360976, 1850000 } },
+		.known = { { 0, 660000, 27743676 }, { 1, 674364, 27152734 },
+			   { 257, 4351546, 4207890 }, { 511, 8000000, 2288853 } },
+	}, {
+		.name = "wm8214", .info = &wm8214_chip_info,
+		.top_code = 65535, .top_gain_code = 511, .unity_gain_code = 24,
+		.gain_nano = wm8216_gain, .full_scale_uv = 2000000,
+		.clamp_uv = { { 400000, 3000000 }, { 400000, 2050000 } },
+		.known = { { 0, 660000, 46239460 }, { 1, 674364, 45254557 },
+			   { 257, 4351546, 7013150 }, { 511, 8000000, 3814755 } },
+	}, {
 		.name = "wm8216", .info = &wm8216_chip_info,
 		.top_code = 1023, .top_gain_code = 511, .unity_gain_code = 24,
 		.gain_nano = wm8216_gain, .full_scale_uv = 2000000,

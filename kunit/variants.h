@@ -32,12 +32,17 @@ struct wm8199_variant {
 	} known[4];
 };
 
-extern const struct wm8199_variant wm8199_variants[8];
+extern const struct wm8199_variant wm8199_variants[11];
 
 void wm8199_variant_setup(const struct wm8199_variant *variant, struct wm8199_board *board,
 			  struct wm8199_settings *set);
 const struct wm8199_bus *wm8199_find_bus(const struct wm8199_chip_info *info,
 					 unsigned int width);
+
+static inline bool is_wm8213_or_wm8214(const struct wm8199_chip_info *info)
+{
+	return info == &wm8213_chip_info || info == &wm8214_chip_info;
+}
 
 #define WM8199_EXPECT_NEAR(test, value, expected, tolerance) ({			\
 	s64 _value = (value), _expected = (expected);				\

@@ -20,6 +20,9 @@ properties:
     const: wlf,wm8199-timer
 
   reg:
+    description:
+      A timer in a wlf,wm8199-spi-bridge has none, as the bridge reaches its
+      registers.
     maxItems: 1
 
   clocks:
@@ -35,13 +38,18 @@ properties:
       This names the sensor, and so decides the use of the core's pins.
         tcd1304: Toshiba TCD1304. clock0 is its master clock, pulse0 is SH and
           pulse1 is ICG.
-        two-phase-ccd: a CCD without a shutter. clock0 and clock1 are its two
-          phases, clock2 is the reset pulse, clock3 the clamp pulse, and pulse0
-          is SH.
+        toshiba-two-phase-ccd: a CCD without a shutter. clock0 and clock1 are
+          its two phases, clock2 is the reset pulse, clock3 the clamp pulse, and
+          pulse0 is SH. The first phase is high during SH, and the second during
+          reset and clamp.
+        tcd1708: Toshiba TCD1708D, which is such a CCD. Its outputs OS1 and OS2
+          go to the odd and the even input of a WM8216.
+        two-phase-ccd: a CCD with the same pins, whose first phase is high
+          during SH and during reset and clamp too.
         contact: a contact image sensor. clock0 is its clock, pulse0 its start
           pulse, and light0 to light2 switch its red, green and blue LEDs.
     $ref: /schemas/types.yaml#/definitions/string
-    enum: [tcd1304, two-phase-ccd, contact]
+    enum: [tcd1304, tcd1708, toshiba-two-phase-ccd, two-phase-ccd, contact]
 
   wlf,transfer-pulse-ns:
     description:
@@ -68,9 +76,17 @@ properties:
       enum: [clock0, clock1, clock2, clock3, pulse0, pulse1, pulse2, light0,
              light1, light2, step, trigger]
 
+  wlf,trigger-divider:
+    description:
+      The encoder, or the motor controller's step pin, gives this many edges on
+      the trigger pin for each line of the picture.
+    $ref: /schemas/types.yaml#/definitions/uint32
+    minimum: 1
+    maximum: 65536
+    default: 1
+
 required:
   - compatible
-  - reg
   - clocks
   - wlf,front-end
   - wlf,sensor
@@ -79,7 +95,7 @@ allOf:
   - if:
       properties:
         wlf,sensor:
-          const: tcd1304
+          enum: [tcd1304, tcd1708]
     then:
       properties:
         wlf,transfer-pulse-ns: false
@@ -90,7 +106,7 @@ allOf:
   - if:
       properties:
         wlf,sensor:
-          const: two-phase-ccd
+          enum: [toshiba-two-phase-ccd, two-phase-ccd]
     then:
       required:
         - wlf,transfer-guard-ns

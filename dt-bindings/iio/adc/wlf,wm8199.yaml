@@ -27,7 +27,12 @@ description: |
     WM8152  16    one, with three register sets  4
     WM8198  16    red, green, blue               4, 8
     WM8199  16    red, green, blue               4, 8
+    WM8213  16    red, green, blue               4, 8
+    WM8214  16    red, green, blue               4, 8
     WM8216  10    odd, even                      10
+
+  WM8213 and WM8214 are wired for their LEGACY timing, in which RSMP is the
+  RLC/ACYC pin.
 
 properties:
   compatible:
@@ -36,19 +41,22 @@ properties:
       - wlf,wm8152
       - wlf,wm8198
       - wlf,wm8199
+      - wlf,wm8213
+      - wlf,wm8214
       - wlf,wm8216
 
   reg:
     maxItems: 1
+
+  label:
+    description:
+      A name for this scanner, such as "front", by which programs find it.
 
   spi-cs-high:
     description:
       Set this if SEN is on the chip select, and not on sen-gpios. SEN is a
       latch that idles low and pulses high after a frame, so the controller must
       be able to send a word without selecting the device.
-
-  spi-max-frequency:
-    maximum: 24000000
 
   spi-rx-bus-width:
     description:
@@ -123,6 +131,12 @@ properties:
 
   dma-names:
     const: rx
+
+  io-backends:
+    description:
+      The samples go to this wlf,wm8199-spi-bridge, in place of a DMA channel.
+    $ref: /schemas/types.yaml#/definitions/phandle-array
+    maxItems: 1
 
   bus-width:
     description:
@@ -255,7 +269,8 @@ properties:
   wlf,forced-input:
     description:
       The sensor has one output, which is wired to this input for all colors. 0 is
-      RINP, 1 is GINP and 2 is BINP.
+      RINP, 1 is GINP and 2 is BINP. WM8213 and WM8214 can take such a sensor
+      only on RINP.
     $ref: /schemas/types.yaml#/definitions/uint32
     maximum: 2
 
@@ -265,6 +280,13 @@ properties:
       grows. It is negative for a CCD and positive for most contact sensors.
       With bipolar, the reference level is in the middle of the ADC's range.
     enum: [negative, positive, bipolar]
+
+  wlf,no-reset-level:
+    description:
+      The sensor's output holds the video level for the whole pixel period, and
+      does not return to a reset level in between. There is so nothing for
+      correlated double sampling to subtract, or for the chip to clamp.
+    type: boolean
 
   wlf,line-length:
     description:
@@ -333,8 +355,6 @@ required:
   - avdd-supply
   - dvdd1-supply
   - dvdd2-supply
-  - dmas
-  - dma-names
   - bus-width
   - wlf,capture-layout
   - wlf,mclk-per-pixel
@@ -357,6 +377,21 @@ allOf:
   - anyOf:
       - required: [sen-gpios]
       - required: [spi-cs-high]
+
+  - if:
+      required: [io-backends]
+    then:
+      properties:
+        bus-width:
+          const: 4
+        capture-gpios: false
+        dmas: false
+        interrupts: false
+        wlf,capture-layout:
+          const: samples
+        wlf,packet-bytes: false
+    else:
+      required: [dmas, dma-names]
 
   - if:
       required: ['wlf,fifo-address']
@@ -388,6 +423,8 @@ allOf:
             const: wlf,wm8152
     then:
       properties:
+        spi-max-frequency:
+          maximum: 24000000
         bus-width:
           const: 4
         oeb-gpios: false
@@ -413,11 +450,46 @@ allOf:
             const: wlf,wm8199
     then:
       properties:
+        spi-max-frequency:
+          maximum: 24000000
         bus-width:
           enum: [4, 8]
     else:
       properties:
         wlf,8-bit-linearity: false
+
+  - if:
+      properties:
+        compatible:
+          contains:
+            const: wlf,wm8213
+    then:
+      properties:
+        spi-max-frequency:
+          maximum: 12000000
+
+  - if:
+      properties:
+        compatible:
+          contains:
+            enum: ['wlf,wm8213', 'wlf,wm8214']
+    then:
+      properties:
+        bus-width:
+          enum: [4, 8]
+        wlf,forced-input:
+          const: 0
+
+  - if:
+      properties:
+        compatible:
+          contains:
+            enum: ['wlf,wm8141', 'wlf,wm8152', 'wlf,wm8198', 'wlf,wm8199']
+    then:
+      properties:
+        vrb-supply: false
+        vrt-supply: false
+        vrx-supply: false
 
   - if:
       properties:
@@ -442,9 +514,6 @@ allOf:
               maximum: 1
     else:
       properties:
-        vrb-supply: false
-        vrt-supply: false
-        vrx-supply: false
         wlf,mclk-per-pixel:
           anyOf:
             - enum: [2, 3, 6]

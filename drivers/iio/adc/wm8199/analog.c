@@ -93,9 +93,9 @@ s64 wm8199_scale_nano(const struct wm8199_board *board,
 	u64 den = (u64)(BIT(board->info->bits) - 1) *
 		  (law->num + code * law->num_step);
 	s64 scale = DIV64_U64_ROUND_CLOSEST(num, den);
+	bool negative_video = board->polarity == WM8199_VIDEO_NEGATIVE;
 
-	return (board->polarity == WM8199_VIDEO_NEGATIVE) == set->invert ?
-	       scale : -scale;
+	return negative_video == set->invert ? scale : -scale;
 }
 EXPORT_SYMBOL_IF_KUNIT(wm8199_scale_nano);
 

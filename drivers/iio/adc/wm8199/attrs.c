@@ -2,13 +2,14 @@
 /* The attributes that are this driver's own: see ABI/testing/sysfs-bus-iio-wm8199. */
 
 #include <linux/cleanup.h>
+#include <linux/clk.h>
 #include <linux/device.h>
 #include <linux/iio/iio.h>
+#include <linux/property.h>
 #include <linux/spi/spi.h>
 #include <linux/string.h>
 #include <linux/sysfs.h>
 
-#include "buffer.h"
 #include "wm8199.h"
 
 /*
@@ -35,11 +36,12 @@ struct wm8199_choice {
 
 /*
  * Where there is an RLC/ACYC pin, it rules the clamp unless it cycles colors
- * (WM8199 figure 12).
+ * (WM8199 figure 12) or RLCEN overrides it (WM8213 table 2).
  */
 static bool wm8199_has_clamp_mode(const struct wm8199_board *board)
 {
-	return board->auto_cycle || !wm8199_has(board->info, WM8199_ACYCNRLC);
+	return board->auto_cycle || !wm8199_has(board->info, WM8199_ACYCNRLC) ||
+	       wm8199_has(board->info, WM8199_RLCEN);
 }
 
 static bool wm8199_has_gain_law(const struct wm8199_board *board)
@@ -132,8 +134,9 @@ static ssize_t wm8199_line_read(struct iio_dev *indio_dev, uintptr_t offset,
 				const struct iio_chan_spec *chan, char *buf)
 {
 	struct wm8199_state *st = iio_priv(indio_dev);
+	const u32 *member = (void *)&st->board + offset;
 
-	return sysfs_emit(buf, "%u\n", *(u32 *)((u8 *)&st->board + offset));
+	return sysfs_emit(buf, "%u\n", *member);
 }
 
 static ssize_t wm8199_error_read(struct iio_dev *indio_dev, uintptr_t private,
@@ -154,7 +157,7 @@ static ssize_t wm8199_error_read(struct iio_dev *indio_dev, uintptr_t private,
 	struct wm8199_state *st = iio_priv(indio_dev);
 	enum wm8199_error error;
 
-	wm8199_ring_filled(&st->buffer->ring, &error);
+	wm8199_ring_filled(&st->ring, &error);
 
 	return sysfs_emit(buf, "%s\n", names[error]);
 }
@@ -164,13 +167,23 @@ static ssize_t wm8199_overrange_read(struct iio_dev *indio_dev, uintptr_t privat
 {
 	struct wm8199_state *st = iio_priv(indio_dev);
 
-	return sysfs_emit(buf, "%llu\n", wm8199_buffer_overrange(st->buffer));
+	return sysfs_emit(buf, "%llu\n", wm8199_reader_overrange(&st->reader));
 }
 
-static ssize_t wm8199_count_read(struct iio_dev *indio_dev, uintptr_t offset,
-				 const struct iio_chan_spec *chan, char *buf)
+static ssize_t wm8199_streams_read(struct iio_dev *indio_dev, uintptr_t private,
+				   const struct iio_chan_spec *chan, char *buf)
 {
-	return sysfs_emit(buf, "%u\n", (u32)atomic_read(iio_priv(indio_dev) + offset));
+	struct wm8199_state *st = iio_priv(indio_dev);
+
+	return sysfs_emit(buf, "%u\n", (u32)atomic_read(&st->streams));
+}
+
+static ssize_t wm8199_changes_read(struct iio_dev *indio_dev, uintptr_t private,
+				   const struct iio_chan_spec *chan, char *buf)
+{
+	struct wm8199_state *st = iio_priv(indio_dev);
+
+	return sysfs_emit(buf, "%u\n", (u32)atomic_read(&st->analog_changes));
 }
 
 static ssize_t wm8199_settled_read(struct iio_dev *indio_dev, uintptr_t private,
@@ -181,6 +194,30 @@ static ssize_t wm8199_settled_read(struct iio_dev *indio_dev, uintptr_t private,
 	guard(mutex)(&st->lock);
 
 	return sysfs_emit(buf, "%d\n", st->changes_settled == atomic_read(&st->analog_changes));
+}
+
+static ssize_t wm8199_all_channels_read(struct iio_dev *indio_dev, uintptr_t private,
+					const struct iio_chan_spec *chan, char *buf)
+{
+	struct wm8199_state *st = iio_priv(indio_dev);
+	struct wm8199_settings set;
+
+	guard(mutex)(&st->lock);
+
+	set = st->set;
+	set.channels = st->board.channels;
+	set.mclk_hz = clk_get_rate(st->mclk);
+
+	return sysfs_emit(buf, "%d\n", !wm8199_broken_stream_rule(&st->board, &set));
+}
+
+/* A client of iiod cannot follow the of_node link, and has nothing else that outlasts a boot. */
+static ssize_t wm8199_node_read(struct iio_dev *indio_dev, uintptr_t private,
+				const struct iio_chan_spec *chan, char *buf)
+{
+	struct wm8199_state *st = iio_priv(indio_dev);
+
+	return sysfs_emit(buf, "%pfw\n", dev_fwnode(&st->spi->dev));
 }
 
 #define WM8199_ATTR(_name, _read, _write, _private)	\
@@ -195,9 +232,6 @@ static ssize_t wm8199_settled_read(struct iio_dev *indio_dev, uintptr_t private,
 #define WM8199_LINE_ATTR(_name, _member) \
 	WM8199_ATTR(_name, wm8199_line_read, NULL, offsetof(struct wm8199_board, _member))
 
-#define WM8199_COUNT_ATTR(_name, _member) \
-	WM8199_ATTR(_name, wm8199_count_read, NULL, offsetof(struct wm8199_state, _member))
-
 /* Return the attributes that this board has, or NULL if there is no memory. */
 const struct iio_chan_spec_ext_info *devm_wm8199_ext_info(struct wm8199_state *st)
 {
@@ -209,9 +243,11 @@ const struct iio_chan_spec_ext_info *devm_wm8199_ext_info(struct wm8199_state *s
 		WM8199_LINE_ATTR("line_masked_start", masked.start),
 		WM8199_LINE_ATTR("line_masked_length", masked.length),
 		WM8199_ATTR("stream_error", wm8199_error_read, NULL, 0),
-		WM8199_COUNT_ATTR("stream_count", streams),
-		WM8199_COUNT_ATTR("analog_change_count", analog_changes),
+		WM8199_ATTR("stream_count", wm8199_streams_read, NULL, 0),
+		WM8199_ATTR("stream_all_channels", wm8199_all_channels_read, NULL, 0),
+		WM8199_ATTR("analog_change_count", wm8199_changes_read, NULL, 0),
 		WM8199_ATTR("analog_settled", wm8199_settled_read, NULL, 0),
+		WM8199_ATTR("fwnode_path", wm8199_node_read, NULL, 0),
 	};
 	/* The last two are for overrange_count and the end mark. */
 	size_t most = ARRAY_SIZE(always) + 2 * ARRAY_SIZE(wm8199_choices) + 2;

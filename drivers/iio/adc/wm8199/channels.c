@@ -12,7 +12,7 @@
 #include <linux/sysfs.h>
 #include <linux/units.h>
 
-#include "buffer.h"
+#include "compat.h"
 #include "wm8199.h"
 
 static const int wm8199_offset_range[] = { 0, 1, WM8199_OFFSET_MAX };
@@ -99,7 +99,7 @@ static void wm8199_init_available(struct wm8199_state *st)
 	     set.gain_law++) {
 		int *range = st->gain_ranges[set.gain_law];
 
-		/* The steps are unequal, and any value takes the nearest one. */
+		/* The steps are unequal, so offer the finest: a write takes the nearest gain. */
 		wm8199_split_micro(wm8199_gain_nano(board, &set, 0), &range[0], &range[1]);
 		range[3] = 1;
 		wm8199_split_micro(wm8199_gain_nano(board, &set, max_code), &range[4], &range[5]);
@@ -255,20 +255,13 @@ static int wm8199_read_label(struct iio_dev *indio_dev, const struct iio_chan_sp
 	return sysfs_emit(label, "%s\n", chan->output ? "clamp" : st->board.labels[chan->channel]);
 }
 
-static int wm8199_flush(struct iio_dev *indio_dev, unsigned int count)
-{
-	struct wm8199_state *st = iio_priv(indio_dev);
-
-	return wm8199_buffer_flush(st->buffer, count);
-}
-
 static const struct iio_info wm8199_iio_info = {
 	.read_raw = wm8199_read_raw,
 	.read_avail = wm8199_read_avail,
 	.write_raw = wm8199_write_raw,
 	.write_raw_get_fmt = wm8199_write_raw_get_fmt,
 	.read_label = wm8199_read_label,
-	.hwfifo_flush_to_buffer = wm8199_flush,
+	.hwfifo_flush_to_buffer = wm8199_buffer_flush,
 	.debugfs_reg_access = wm8199_reg_access,
 };
 
@@ -283,7 +276,7 @@ static const struct iio_chan_spec wm8199_input = {
 	.info_mask_shared_by_all = BIT(IIO_CHAN_INFO_SAMP_FREQ),
 	.info_mask_shared_by_all_available = BIT(IIO_CHAN_INFO_SAMP_FREQ),
 	.scan_type = {
-		.sign = 'u',
+		.WM8199_SCAN_FORMAT = IIO_SCAN_FORMAT_UNSIGNED_INT,
 		.storagebits = 16,
 		.endianness = IIO_CPU,
 	},

@@ -8,6 +8,7 @@
 
 #include "unpack.h"
 
+/* Named as in the register maps. DAC is a channel's offset, and PGA its gain. */
 #define WM8199_REG_SETUP1		0x01
 #define WM8199_REG_SETUP2		0x02
 #define WM8199_REG_SETUP3		0x03
@@ -17,13 +18,13 @@
 #define WM8199_REG_REVISION		0x07
 #define WM8199_REG_SETUP5		0x08
 #define WM8199_REG_SETUP6		0x09
-#define WM8152_REG_TEST			0x09
+#define WM8152_REG_TEST1		0x09
 #define WM8198_REG_SPECIAL		0x0c
-#define WM8216_REG_POWER		0x07
-#define WM8216_REG_CLAMP		0x08
-#define WM8199_REG_OFFSET(ch)		(0x20 + (ch))
-#define WM8199_REG_GAIN_LSB(ch)		(0x24 + (ch))
-#define WM8199_REG_GAIN(ch)		(0x28 + (ch))
+#define WM8216_REG_SETUP5		0x07
+#define WM8216_REG_SETUP6		0x08
+#define WM8199_REG_DAC(ch)		(0x20 + (ch))
+#define WM8199_REG_PGA_LSB(ch)		(0x24 + (ch))
+#define WM8199_REG_PGA(ch)		(0x28 + (ch))
 #define WM8199_NUM_REGS			0x2b
 
 #define WM8199_OFFSET_MID		0x80
@@ -39,6 +40,7 @@ enum wm8199_field_id {
 	WM8199_SELPD,
 	WM8199_PGAFS,
 	WM8199_MODE4,
+	WM8199_LEGACY,
 	WM8199_PGAMODE,
 	WM8199_MUXOP,
 	WM8199_INVOP,
@@ -54,6 +56,7 @@ enum wm8199_field_id {
 	WM8199_ACYCNRLC,
 	WM8199_FME,
 	WM8199_RLCINT,
+	WM8199_RLCEN,
 	WM8199_CLAMPCTRL,
 	WM8199_INTM,
 	WM8199_FM,
@@ -131,6 +134,7 @@ struct wm8199_bus {
  * @labels: default names of the channels
  * @single_input: all the channels sample one pin, so only one at a time
  * @interleaved: the channels take alternate pixels of one sensor line
+ * @acyc_excludes_cds: CDS must be off while the colors cycle by themselves
  * @has_oeb: there is an OEB pin
  * @has_nreset: there is an NRESET pin
  * @gain_bits: width of a gain code
@@ -143,6 +147,7 @@ struct wm8199_bus {
  * @mclk_mono_max_hz: highest MCLK in the one-channel mode, where that is lower
  * @mclk_8bit_max_hz: highest MCLK at 8-bit linearity, where that is higher
  * @sck_max_hz: highest serial clock for writes
+ * @sck_max_inferred: the driver keeps to @sck_max_hz, but a tree may state more
  * @adc_mclks: MCLK periods in a conversion
  * @fast_ratios: bit n is set if n MCLK periods per pixel is legal, for n < 8
  * @latency_mclks: from VSMP to the rising edge that sees the first beat
@@ -160,6 +165,7 @@ struct wm8199_chip_info {
 	const char *labels[WM8199_MAX_CHANNELS];
 	bool single_input;
 	bool interleaved;
+	bool acyc_excludes_cds;
 	bool has_oeb;
 	bool has_nreset;
 	u8 gain_bits;
@@ -172,6 +178,7 @@ struct wm8199_chip_info {
 	u32 mclk_mono_max_hz;
 	u32 mclk_8bit_max_hz;
 	u32 sck_max_hz;
+	bool sck_max_inferred;
 	u8 adc_mclks;
 	u8 fast_ratios;
 	u8 latency_mclks;
@@ -189,6 +196,12 @@ static inline bool wm8199_has(const struct wm8199_chip_info *info,
 	return info->fields[id].mask;
 }
 
+/* Return whether line-by-line color samples RINP whatever the color, of several inputs. */
+static inline bool wm8199_lines_use_rinp(const struct wm8199_chip_info *info)
+{
+	return wm8199_has(info, WM8199_LINEBYLINE) && !wm8199_has(info, WM8199_FME);
+}
+
 const struct reg_default *wm8199_find_default(const struct wm8199_chip_info *info,
 					      unsigned int reg);
 
@@ -196,6 +209,8 @@ extern const struct wm8199_chip_info wm8141_chip_info;
 extern const struct wm8199_chip_info wm8152_chip_info;
 extern const struct wm8199_chip_info wm8198_chip_info;
 extern const struct wm8199_chip_info wm8199_chip_info;
+extern const struct wm8199_chip_info wm8213_chip_info;
+extern const struct wm8199_chip_info wm8214_chip_info;
 extern const struct wm8199_chip_info wm8216_chip_info;
 
 #endif

@@ -69,23 +69,24 @@ static inline int wm8199_read_bypassed(struct regmap *map, unsigned int reg, uns
 }
 #endif
 
-/* Symbol namespaces are quoted from 6.13. */
-#if LINUX_VERSION_MAJOR > 6 || LINUX_VERSION_PATCHLEVEL >= 13
-#define WM8199_IMPORT_KUNIT_NS() MODULE_IMPORT_NS("EXPORTED_FOR_KUNIT_TESTING")
+#ifdef __KERNEL__
+#include <linux/iio/iio.h>
+#include <linux/slab.h>
+
+/* The member of struct iio_scan_type was renamed when these values got names. */
+#ifdef IIO_SCAN_FORMAT_UNSIGNED_INT
+#define WM8199_SCAN_FORMAT format
 #else
-#define WM8199_IMPORT_KUNIT_NS() MODULE_IMPORT_NS(EXPORTED_FOR_KUNIT_TESTING)
+#define WM8199_SCAN_FORMAT sign
+#define IIO_SCAN_FORMAT_UNSIGNED_INT 'u'
 #endif
 
-/* For the KUnit suites: a GPIO controller's set() returns an error from 6.17. */
-#if LINUX_VERSION_MAJOR > 6 || LINUX_VERSION_PATCHLEVEL >= 17
-#define WM8199_GPIO_SET_TYPE int
-#else
-#define WM8199_GPIO_SET_TYPE void
+#ifndef kzalloc_obj
+#define kzalloc_obj(object) kzalloc(sizeof(object), GFP_KERNEL)
 #endif
-
-/* For the KUnit suites: the member is a flag in 7.2. */
-#if LINUX_VERSION_MAJOR == 6 || (LINUX_VERSION_MAJOR == 7 && LINUX_VERSION_PATCHLEVEL < 2)
-#define dev_set_dma_coherent(dev) ((dev)->dma_coherent = true)
+#ifndef kvzalloc_objs
+#define kvzalloc_objs(object, count) kvcalloc(count, sizeof(object), GFP_KERNEL)
+#endif
 #endif
 
 #endif

@@ -51,6 +51,7 @@ struct wm8199_board {
 	unsigned long channels;
 	const char *labels[WM8199_MAX_CHANNELS];
 	u32 polarity;
+	bool no_reset_level;
 	bool auto_cycle;
 	bool line_signal;
 	bool input_forced;

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Wolfson WM8141, WM8152, WM8198, WM8199 and WM8216 scanner front ends */
+/* Wolfson WM8199 and similar scanner front ends */
 
 #include <linux/clk.h>
 #include <linux/device.h>
@@ -10,7 +10,7 @@
 #include <linux/pm.h>
 #include <linux/spi/spi.h>
 
-#include "buffer.h"
+#include "bridge.h"
 #include "wm8199.h"
 
 static int wm8199_init_settings(struct wm8199_state *st)
@@ -38,7 +38,7 @@ static int wm8199_probe(struct spi_device *spi)
 	struct wm8199_state *st;
 	int ret;
 
-	indio_dev = devm_iio_device_alloc(dev, sizeof(*st));
+	indio_dev = devm_wm8199_iio_alloc(dev);
 	if (!indio_dev)
 		return -ENOMEM;
 
@@ -52,6 +52,10 @@ static int wm8199_probe(struct spi_device *spi)
 	indio_dev->name = st->board.info->name;
 
 	ret = devm_mutex_init(dev, &st->lock);
+	if (ret)
+		return ret;
+
+	ret = wm8199_stream_init(indio_dev);
 	if (ret)
 		return ret;
 
@@ -75,10 +79,6 @@ static int wm8199_probe(struct spi_device *spi)
 	if (ret)
 		return ret;
 
-	ret = wm8199_stream_init(indio_dev);
-	if (ret)
-		return ret;
-
 	ret = wm8199_channels_init(indio_dev);
 	if (ret)
 		return ret;
@@ -87,20 +87,26 @@ static int wm8199_probe(struct spi_device *spi)
 	if (ret)
 		return ret;
 
-	ret = devm_iio_device_register(dev, indio_dev);
+	ret = devm_wm8199_iio_register(dev, indio_dev);
 	if (ret)
 		return ret;
 
 	wm8199_debugfs_init(indio_dev);
 
-	return devm_add_action_or_reset(dev, wm8199_buffer_remove, st->buffer);
+	return 0;
+}
+
+/* A cyclic transfer would go on writing into the memory of the next kernel. */
+static void wm8199_shutdown(struct spi_device *spi)
+{
+	wm8199_stream_abort(spi_get_drvdata(spi));
 }
 
 static int wm8199_suspend(struct device *dev)
 {
 	struct wm8199_state *st = dev_get_drvdata(dev);
 
-	wm8199_stream_suspend(st);
+	wm8199_stream_abort(st);
 
 	return wm8199_power_suspend(st);
 }
@@ -120,6 +126,8 @@ static const struct of_device_id wm8199_of_match[] = {
 	{ .compatible = "wlf,wm8152", .data = &wm8152_chip_info },
 	{ .compatible = "wlf,wm8198", .data = &wm8198_chip_info },
 	{ .compatible = "wlf,wm8199", .data = &wm8199_chip_info },
+	{ .compatible = "wlf,wm8213", .data = &wm8213_chip_info },
+	{ .compatible = "wlf,wm8214", .data = &wm8214_chip_info },
 	{ .compatible = "wlf,wm8216", .data = &wm8216_chip_info },
 	{ }
 };
@@ -130,6 +138,8 @@ static const struct spi_device_id wm8199_spi_ids[] = {
 	{ .name = "wm8152", .driver_data = (kernel_ulong_t)&wm8152_chip_info },
 	{ .name = "wm8198", .driver_data = (kernel_ulong_t)&wm8198_chip_info },
 	{ .name = "wm8199", .driver_data = (kernel_ulong_t)&wm8199_chip_info },
+	{ .name = "wm8213", .driver_data = (kernel_ulong_t)&wm8213_chip_info },
+	{ .name = "wm8214", .driver_data = (kernel_ulong_t)&wm8214_chip_info },
 	{ .name = "wm8216", .driver_data = (kernel_ulong_t)&wm8216_chip_info },
 	{ }
 };
@@ -142,9 +152,34 @@ static struct spi_driver wm8199_driver = {
 		.pm = pm_ptr(&wm8199_pm_ops),
 	},
 	.probe = wm8199_probe,
+	.shutdown = wm8199_shutdown,
 	.id_table = wm8199_spi_ids,
 };
-module_spi_driver(wm8199_driver);
+
+static int __init wm8199_init(void)
+{
+	int ret = 0;
+
+	if (IS_ENABLED(CONFIG_WM8199_SPI_BRIDGE))
+		ret = spi_register_driver(&wm8199_bridge_driver);
+	if (ret)
+		return ret;
+
+	ret = spi_register_driver(&wm8199_driver);
+	if (ret && IS_ENABLED(CONFIG_WM8199_SPI_BRIDGE))
+		spi_unregister_driver(&wm8199_bridge_driver);
+
+	return ret;
+}
+module_init(wm8199_init);
+
+static void __exit wm8199_exit(void)
+{
+	spi_unregister_driver(&wm8199_driver);
+	if (IS_ENABLED(CONFIG_WM8199_SPI_BRIDGE))
+		spi_unregister_driver(&wm8199_bridge_driver);
+}
+module_exit(wm8199_exit);
 
 MODULE_DESCRIPTION("Wolfson WM8199 and similar scanner front ends");
 MODULE_LICENSE("GPL");

@@ -4,9 +4,9 @@
  * queued ones.
  *
  * Callbacks merge, so the position comes from the residue. That cannot show a
- * whole lap between two looks, so the clock must show that there was no time for
- * one. The engine overwrites the ring whether or not it was read, so a copy is
- * good only if the engine had not reached it by the time the copy ended.
+ * whole lap between two readings, so the clock must show that there was no time
+ * for one. The engine overwrites the ring whether or not it was read, so a copy
+ * is good only if the engine had not reached it by the time the copy ended.
  */
 
 #include <linux/cleanup.h>
@@ -17,6 +17,7 @@
 #include <linux/minmax.h>
 #include <linux/slab.h>
 
+#include "compat.h"
 #include "ring.h"
 
 /* An engine needs a descriptor for each period, and walks them for the residue. */
@@ -29,7 +30,7 @@
 /* Return the most that the source can have sent since the position was last known. */
 static u64 wm8199_cyclic_unseen(struct wm8199_ring *ring)
 {
-	return mul_u64_u32_div(ktime_us_delta(ring->clock(), ring->cyclic.looked),
+	return mul_u64_u32_div(ktime_us_delta(ring->clock(), ring->cyclic.head_time),
 			       ring->bytes_per_s, USEC_PER_SEC);
 }
 
@@ -65,11 +66,30 @@ static void wm8199_cyclic_fail(struct wm8199_ring *ring, enum wm8199_error error
 	wm8199_ring_end(ring, error);
 }
 
+/* Return the bytes that are surely in memory. The caller holds @ring->lock. */
+static u64 wm8199_cyclic_in_memory(struct wm8199_ring *ring)
+{
+	u64 position = ring->cyclic.position;
+	u32 unsure = min_t(u32, ring->block_bytes, WM8199_IN_FLIGHT);
+	u32 offset;
+
+	/*
+	 * When pl330's tasklet finds the last two periods of a lap finished, the
+	 * residue leaves one out until the second callback. The engine has at most
+	 * two more to work on, so it then seems to be in the second or third.
+	 */
+	wm8199_ring_chunk(ring, position, &offset);
+	if (position > offset && offset <= 3 * ring->block_bytes)
+		unsure += ring->block_bytes;
+
+	return position - min_t(u64, position, unsure);
+}
+
 /*
- * Bring the head up to date. This goes on after an error, for as long as the
+ * Read the engine's position. This goes on after an error, for as long as the
  * engine does. The caller holds @ring->lock.
  */
-static void wm8199_cyclic_look(struct wm8199_ring *ring)
+static void wm8199_cyclic_update(struct wm8199_ring *ring)
 {
 	struct wm8199_cyclic *c = &ring->cyclic;
 	u32 size = wm8199_ring_bytes(ring), lap = size - c->reserve;
@@ -101,22 +121,25 @@ static void wm8199_cyclic_look(struct wm8199_ring *ring)
 	wm8199_ring_chunk(ring, c->head, &offset);
 	advance = (2 * size - state.residue - offset) % size;
 
-	/* There was no time for so much: the residue stepped back, as some do in a race. */
-	if (advance >= size - ring->block_bytes)
-		return;
+	/* There was no time for nearly a lap: the residue stepped back, as some do in a race. */
+	if (advance >= size - ring->block_bytes) {
+		c->position = c->head - min_t(u64, c->head, size - advance);
+		advance = 0;
+	} else {
+		c->head += advance;
+		c->position = c->head;
+	}
 
 	/* A residue that only interrupts move stands still when they are late. */
 	if (advance || ring->fine_residue)
-		c->looked = now;
-	c->head += advance;
+		c->head_time = now;
 
 	if (c->head - ring->consumed > lap) {
 		wm8199_cyclic_fail(ring, WM8199_ERROR_OVERFLOW);
 		return;
 	}
 
-	wm8199_ring_publish(ring, c->head - min3(c->head, (u64)ring->block_bytes,
-						 (u64)WM8199_IN_FLIGHT));
+	wm8199_ring_publish(ring, wm8199_cyclic_in_memory(ring));
 }
 
 static void wm8199_cyclic_period_done(void *data)
@@ -124,13 +147,13 @@ static void wm8199_cyclic_period_done(void *data)
 	struct wm8199_ring *ring = data;
 
 	guard(spinlock_irqsave)(&ring->lock);
-	wm8199_cyclic_look(ring);
+	wm8199_cyclic_update(ring);
 }
 
 static bool wm8199_cyclic_poll(struct wm8199_ring *ring)
 {
-	wm8199_cyclic_look(ring);
-	ring->seen = ring->cyclic.head;
+	wm8199_cyclic_update(ring);
+	ring->seen = ring->cyclic.position;
 
 	return !ring->cyclic.halted;
 }
@@ -142,11 +165,11 @@ static int wm8199_cyclic_consume(struct wm8199_ring *ring, size_t len)
 
 	guard(spinlock_irqsave)(&ring->lock);
 
-	/* A look is dear, and needless while the clock shows that the engine is far away. */
+	/* Reading the residue is slow, and needless while the engine must be far away. */
 	if (!ring->cyclic.halted && wm8199_cyclic_lead(ring) > wm8199_ring_bytes(ring) / 4) {
-		wm8199_cyclic_look(ring);
+		wm8199_cyclic_update(ring);
 
-		/* If that gave no news, the clock has the last word. */
+		/* If the engine gave no position, the clock may show that it can be too far. */
 		if (wm8199_cyclic_lead(ring) > wm8199_ring_bytes(ring))
 			wm8199_cyclic_fail(ring, WM8199_ERROR_POSITION);
 	}
@@ -162,7 +185,7 @@ static int wm8199_cyclic_consume(struct wm8199_ring *ring, size_t len)
 static void wm8199_cyclic_start(struct wm8199_ring *ring)
 {
 	scoped_guard(spinlock_irqsave, &ring->lock) {
-		ring->cyclic.looked = ring->clock();
+		ring->cyclic.head_time = ring->clock();
 		ring->cyclic.halted = false;
 	}
 
@@ -172,8 +195,7 @@ static void wm8199_cyclic_start(struct wm8199_ring *ring)
 static void wm8199_cyclic_free(struct wm8199_ring *ring)
 {
 	if (ring->chunks->page)
-		dma_free_pages(wm8199_ring_dev(ring), ring->chunk_bytes, ring->chunks->page,
-			       ring->chunks->addr, DMA_FROM_DEVICE);
+		wm8199_ring_free_chunk(ring, ring->chunks);
 
 	kfree(ring->chunks);
 	ring->chunks = NULL;
@@ -204,7 +226,6 @@ static int wm8199_cyclic_submit(struct wm8199_ring *ring)
 static int wm8199_cyclic_try_alloc(struct wm8199_ring *ring, u32 bytes, u32 periods,
 				   u32 max_block)
 {
-	struct device *dev = wm8199_ring_dev(ring);
 	struct wm8199_chunk *chunk;
 	u32 spare;
 	int ret;
@@ -216,23 +237,16 @@ static int wm8199_cyclic_try_alloc(struct wm8199_ring *ring, u32 bytes, u32 peri
 	ring->cyclic = (struct wm8199_cyclic) { .reserve = bytes / 8 + spare / 2, .halted = true };
 	ring->chunk_bytes = round_up(bytes + ring->cyclic.reserve + spare / 2, ring->block_bytes);
 
-	chunk = kzalloc(sizeof(*chunk), GFP_KERNEL);
+	chunk = kzalloc_obj(*chunk);
 	if (!chunk)
 		return -ENOMEM;
 
 	ring->chunks = chunk;
 	ring->num_chunks = 1;
 
-	/* Coherent memory is uncached on most boards, and far too slow to unpack from. */
-	chunk->page = dma_alloc_pages(dev, ring->chunk_bytes, &chunk->addr, DMA_FROM_DEVICE,
-				      GFP_KERNEL | __GFP_NOWARN);
-	if (!chunk->page) {
-		ret = -ENOMEM;
+	ret = wm8199_ring_alloc_chunk(ring, chunk, GFP_KERNEL);
+	if (ret)
 		goto err_free;
-	}
-
-	/* The allocator cleared the pages through the cache. */
-	dma_sync_single_for_device(dev, chunk->addr, ring->chunk_bytes, DMA_FROM_DEVICE);
 
 	ret = wm8199_cyclic_submit(ring);
 	if (ret)
@@ -267,5 +281,6 @@ const struct wm8199_feed wm8199_cyclic_feed = {
 	.start = wm8199_cyclic_start,
 	.poll = wm8199_cyclic_poll,
 	.halt = wm8199_cyclic_halt,
+	.sync = wm8199_ring_sync_dma,
 	.consume = wm8199_cyclic_consume,
 };

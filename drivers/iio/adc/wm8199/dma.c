@@ -7,7 +7,6 @@
 #include <linux/minmax.h>
 #include <linux/spi/spi.h>
 
-#include "buffer.h"
 #include "wm8199.h"
 
 static void wm8199_dma_release(void *data)
@@ -26,7 +25,7 @@ static int wm8199_dma_request(struct wm8199_state *st)
 	if (IS_ERR(chan))
 		return PTR_ERR(chan);
 
-	st->buffer->ring.chan = chan;
+	st->ring.chan = chan;
 
 	return 0;
 }
@@ -44,7 +43,7 @@ static int wm8199_dma_configure(struct wm8199_state *st)
 	if (!fifo->width_bytes)
 		return 0;
 
-	return dmaengine_slave_config(st->buffer->ring.chan, &config);
+	return dmaengine_slave_config(st->ring.chan, &config);
 }
 
 /**
@@ -61,7 +60,7 @@ int wm8199_dma_renew(struct wm8199_state *st)
 {
 	int ret;
 
-	wm8199_dma_release(&st->buffer->ring);
+	wm8199_dma_release(&st->ring);
 
 	ret = wm8199_dma_request(st);
 	if (ret) {
@@ -69,7 +68,7 @@ int wm8199_dma_renew(struct wm8199_state *st)
 		return ret == -EPROBE_DEFER ? -ENODEV : ret;
 	}
 
-	dmaengine_terminate_sync(st->buffer->ring.chan);
+	dmaengine_terminate_sync(st->ring.chan);
 
 	return wm8199_dma_configure(st);
 }
@@ -77,7 +76,7 @@ int wm8199_dma_renew(struct wm8199_state *st)
 static int wm8199_dma_check_cyclic(struct wm8199_state *st)
 {
 	const struct wm8199_fifo *fifo = &st->board.fifo;
-	struct dma_chan *chan = st->buffer->ring.chan;
+	struct dma_chan *chan = st->ring.chan;
 	struct device *dev = &st->spi->dev;
 	struct dma_slave_caps caps;
 	int ret;
@@ -114,7 +113,7 @@ static int wm8199_dma_check_cyclic(struct wm8199_state *st)
 int wm8199_dma_init(struct wm8199_state *st)
 {
 	const struct wm8199_fifo *fifo = &st->board.fifo;
-	struct wm8199_ring *ring = &st->buffer->ring;
+	struct wm8199_ring *ring = &st->ring;
 	struct device *dev = &st->spi->dev;
 	unsigned int max_seg;
 	int ret;

@@ -71,7 +71,7 @@ static int wm8199_check_part(struct device *dev, const struct wm8199_chip_info *
 		{ "reset-gpios", info->has_nreset },
 		{ "line-gpios", wm8199_has(info, WM8199_INTM) },
 		{ "wlf,auto-cycle", wm8199_has(info, WM8199_ACYCNRLC) },
-		{ "wlf,forced-input", wm8199_has(info, WM8199_FME) },
+		{ "wlf,forced-input", wm8199_has(info, WM8199_LINEBYLINE) },
 		{ "wlf,vsmp-edge", wm8199_has(info, WM8199_VSMPDET) },
 		{ "wlf,8-bit-linearity", info->mclk_8bit_max_hz },
 	};
@@ -96,6 +96,7 @@ static int wm8199_parse_inputs(struct device *dev, struct wm8199_board *board)
 	int ret;
 	u32 ch;
 
+	board->no_reset_level = device_property_read_bool(dev, "wlf,no-reset-level");
 	board->auto_cycle = device_property_read_bool(dev, "wlf,auto-cycle");
 	board->line_signal = device_property_present(dev, "line-gpios");
 	board->input_forced = device_property_present(dev, "wlf,forced-input");
@@ -127,6 +128,9 @@ static int wm8199_parse_inputs(struct device *dev, struct wm8199_board *board)
 	ret = wm8199_read_u32(dev, "wlf,forced-input", 0, 2, &board->forced_input);
 	if (ret)
 		return ret;
+
+	if (board->forced_input && wm8199_lines_use_rinp(info))
+		return wm8199_refuse(dev, "wlf,forced-input must be 0 on a %s", info->name);
 
 	return wm8199_read_choice(dev, "wlf,video-polarity", polarities,
 				  ARRAY_SIZE(polarities), &board->polarity);

@@ -15,11 +15,11 @@ static int wm8199_check_presence(struct wm8199_state *st)
 	unsigned int val;
 	int ret;
 
-	ret = regmap_write(st->regmap, WM8199_REG_OFFSET(0), WM8199_TEST_PATTERN);
+	ret = regmap_write(st->regmap, WM8199_REG_DAC(0), WM8199_TEST_PATTERN);
 	if (ret)
 		return ret;
 
-	ret = wm8199_read_chip(st, WM8199_REG_OFFSET(0), &val);
+	ret = wm8199_read_chip(st, WM8199_REG_DAC(0), &val);
 	if (ret)
 		return ret;
 
@@ -52,16 +52,16 @@ static int wm8199_check_reg(struct wm8199_state *st, unsigned int reg, unsigned 
  * wm8199_identify() - check a chip that was just reset
  * @st: the driver's state
  *
- * The revision register is no help, as four parts share its value and the fifth
- * has none. The reset values in the register maps (WM8199 and WM8141 table 6,
- * WM8152 and WM8216 table 5) tell more, though not a WM8141 from a WM8199.
+ * The revision register is no help, as four parts share its value and the others
+ * have none. The reset values in the register maps tell more, though not a WM8141
+ * from a WM8199, or a WM8213 from a WM8214.
  *
  * Context: The caller holds @st->lock.
  * Return: 0, also if SDO is not wired; -ENODEV after a message; or an SPI error.
  */
 int wm8199_identify(struct wm8199_state *st)
 {
-	static const u8 telling[] = { WM8199_REG_SETUP1, WM8199_REG_GAIN(0) };
+	static const u8 distinctive[] = { WM8199_REG_SETUP1, WM8199_REG_PGA(0) };
 	const struct wm8199_chip_info *info = st->board.info;
 	int ret;
 
@@ -72,8 +72,10 @@ int wm8199_identify(struct wm8199_state *st)
 	if (ret)
 		return ret;
 
-	for (unsigned int i = 0; i < ARRAY_SIZE(telling); i++) {
-		ret = wm8199_check_reg(st, telling[i], wm8199_find_default(info, telling[i])->def);
+	for (unsigned int i = 0; i < ARRAY_SIZE(distinctive); i++) {
+		const struct reg_default *reset = wm8199_find_default(info, distinctive[i]);
+
+		ret = wm8199_check_reg(st, reset->reg, reset->def);
 		if (ret)
 			return ret;
 	}
@@ -82,9 +84,9 @@ int wm8199_identify(struct wm8199_state *st)
 		return 0;
 
 	/* Only the parts with a 9-bit gain have a register for its lowest bit. */
-	ret = regmap_write(st->regmap, WM8199_REG_GAIN_LSB(0), 1);
+	ret = regmap_write(st->regmap, WM8199_REG_PGA_LSB(0), 1);
 	if (ret)
 		return ret;
 
-	return wm8199_check_reg(st, WM8199_REG_GAIN_LSB(0), 1);
+	return wm8199_check_reg(st, WM8199_REG_PGA_LSB(0), 1);
 }

@@ -105,6 +105,27 @@ static bool wm8199_too_fast_for_color(const struct wm8199_board *board)
 	return wm8199_slots(board) < board->info->num_channels;
 }
 
+static bool wm8199_auto_cycles(const struct wm8199_board *board,
+			       const struct wm8199_settings *set)
+{
+	return board->auto_cycle && wm8199_cycles_lines(set);
+}
+
+/* Line-by-line, a WM8213 would give the red of a color CCD for all three colors. */
+static bool wm8199_lines_need_one_output(const struct wm8199_board *board)
+{
+	return wm8199_lines_use_rinp(board->info) && !board->input_forced;
+}
+
+static bool wm8199_starts_line_by_line(const struct wm8199_board *board)
+{
+	if (board->info->single_input || board->input_forced)
+		return true;
+
+	return (board->auto_cycle || board->line_signal) && wm8199_too_fast_for_color(board) &&
+	       !wm8199_lines_need_one_output(board);
+}
+
 void wm8199_default_settings(const struct wm8199_board *board,
 			     struct wm8199_settings *set)
 {
@@ -113,19 +134,21 @@ void wm8199_default_settings(const struct wm8199_board *board,
 	*set = (struct wm8199_settings) {
 		.clamp = board->external_vrlc ? 0 : WM8199_CLAMP_MAX,
 		.clamp_range = !board->external_vrlc,
-		.cds = !wm8199_mode4(board),
+		.cds = !board->no_reset_level && !wm8199_mode4(board),
 		.cdsref = wm8199_mode3(board) ? WM8199_CDSREF_ADVANCE :
 						WM8199_CDSREF_NORMAL,
-		.line_by_line = info->single_input || board->input_forced ||
-				((board->auto_cycle || board->line_signal) &&
-				 wm8199_too_fast_for_color(board)),
+		.line_by_line = wm8199_starts_line_by_line(board),
 		/* Users expect black to be low and white to be high. */
 		.invert = board->polarity == WM8199_VIDEO_NEGATIVE,
-		/* The WM8216 clamps after a reset, and the others do not. */
-		.clamp_mode = wm8199_has(info, WM8199_CLAMPCTRL) ?
-			      WM8199_CLAMP_RESET_LEVEL : WM8199_CLAMP_OFF,
 		.channels = board->channels,
 	};
+
+	if (info->acyc_excludes_cds && wm8199_auto_cycles(board, set))
+		set->cds = false;
+
+	/* A reset sets RLCEN. That stays if RSMP marks a reset level to clamp on. */
+	if (wm8199_has(info, WM8199_RLCEN) && !board->no_reset_level && !board->auto_cycle)
+		set->clamp_mode = WM8199_CLAMP_RESET_LEVEL;
 
 	for (unsigned int ch = 0; ch < info->num_channels; ch++) {
 		set->gain[ch] = wm8199_gain_to_code(board, set, NANO);
@@ -148,6 +171,9 @@ const char *wm8199_broken_rule(const struct wm8199_board *board,
 
 	if (set->line_by_line && !wm8199_has(info, WM8199_INTM))
 		return "this part has no line-by-line mode";
+
+	if (set->line_by_line && wm8199_lines_need_one_output(board))
+		return "line-by-line, this part samples only RINP, and so needs wlf,forced-input";
 
 	if (!set->line_by_line && (info->single_input || board->input_forced))
 		return "channels that share one input work line-by-line only";
@@ -177,6 +203,9 @@ const char *wm8199_broken_stream_rule(const struct wm8199_board *board,
 
 	if (wm8199_cycles_lines(set) && !board->auto_cycle && !board->line_signal)
 		return "line-by-line color needs wlf,auto-cycle or line-gpios";
+
+	if (set->cds && board->info->acyc_excludes_cds && wm8199_auto_cycles(board, set))
+		return "this part auto-cycles only with single-ended sampling";
 
 	/* Without ACYCNRLC the chip ignores RLCINT (WM8199 table 7). */
 	if (board->auto_cycle && set->clamp_mode != WM8199_CLAMP_OFF && !wm8199_cycles_lines(set))
@@ -208,6 +237,7 @@ void wm8199_registers(const struct wm8199_board *board,
 	bool mono = !set->line_by_line &&
 		    (wm8199_one_at_a_time(board, set) || wm8199_too_fast_for_color(board));
 	unsigned int first = __ffs(set->channels);
+	unsigned int line_color = cycles ? set->line_color : first;
 	/* Line-by-line, the chip itself powers down green and blue. */
 	unsigned int unused = set->line_by_line ? 0 :
 			      ~set->channels & (BIT(info->num_channels) - 1);
@@ -220,6 +250,7 @@ void wm8199_registers(const struct wm8199_board *board,
 		[WM8199_SELPD] = set->awake && unused,
 		[WM8199_PGAFS] = pgafs[board->polarity],
 		[WM8199_MODE4] = wm8199_mode4(board),
+		[WM8199_LEGACY] = 1,
 		[WM8199_PGAMODE] = set->gain_law,
 		[WM8199_MUXOP] = board->bus->muxop,
 		[WM8199_INVOP] = set->invert,
@@ -232,11 +263,12 @@ void wm8199_registers(const struct wm8199_board *board,
 		[WM8199_CDSREF] = set->cdsref,
 		[WM8199_CHAN] = mono ? first : 0,
 		[WM8199_LINEBYLINE] = set->line_by_line,
-		[WM8199_ACYCNRLC] = cycles && board->auto_cycle,
+		[WM8199_ACYCNRLC] = wm8199_auto_cycles(board, set),
 		[WM8199_FME] = board->input_forced,
 		[WM8199_RLCINT] = set->clamp_mode != WM8199_CLAMP_OFF,
+		[WM8199_RLCEN] = set->clamp_mode != WM8199_CLAMP_OFF,
 		[WM8199_CLAMPCTRL] = set->clamp_mode == WM8199_CLAMP_BLACK_PIXELS,
-		[WM8199_INTM] = cycles ? set->line_color : set->line_by_line ? first : 0,
+		[WM8199_INTM] = set->line_by_line ? line_color : 0,
 		[WM8199_FM] = board->forced_input,
 		[WM8199_VSMPDET] = board->vsmp_detect,
 		[WM8199_VDEL] = board->vsmp_delay,
@@ -263,9 +295,9 @@ void wm8199_registers(const struct wm8199_board *board,
 	}
 
 	for (unsigned int ch = 0; ch < info->num_channels; ch++) {
-		regs[WM8199_REG_OFFSET(ch)] = set->offset[ch];
-		regs[WM8199_REG_GAIN(ch)] = set->gain[ch] >> (info->gain_bits - 8);
-		regs[WM8199_REG_GAIN_LSB(ch)] = info->gain_bits > 8 && (set->gain[ch] & 1);
+		regs[WM8199_REG_DAC(ch)] = set->offset[ch];
+		regs[WM8199_REG_PGA(ch)] = set->gain[ch] >> (info->gain_bits - 8);
+		regs[WM8199_REG_PGA_LSB(ch)] = info->gain_bits > 8 && (set->gain[ch] & 1);
 	}
 }
 EXPORT_SYMBOL_IF_KUNIT(wm8199_registers);

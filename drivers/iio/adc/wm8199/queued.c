@@ -14,11 +14,11 @@
 #include <linux/minmax.h>
 #include <linux/mm.h>
 #include <linux/slab.h>
-#include <linux/vmstat.h>
 
+#include "compat.h"
 #include "ring.h"
 
-/* An engine on its last block counts as dry, so a stream needs a few to live on. */
+/* An engine on its last block counts as starved, so a stream needs a few more. */
 #define WM8199_MIN_QUEUED	4
 
 static dma_cookie_t *wm8199_queued_cookie(struct wm8199_ring *ring, u64 pos)
@@ -62,9 +62,9 @@ static bool wm8199_queued_add(struct wm8199_ring *ring)
 
 /*
  * The engine's driver learns of a finished block late, so an engine that seems
- * to be on its last one may have run dry already. The caller holds @ring->lock.
+ * to be on its last one may have none left. The caller holds @ring->lock.
  */
-static void wm8199_queued_check_dry(struct wm8199_ring *ring)
+static void wm8199_queued_check_starved(struct wm8199_ring *ring)
 {
 	struct wm8199_queued *q = &ring->queued;
 	dma_cookie_t cookie = *wm8199_queued_cookie(ring, q->queued - 2 * ring->block_bytes);
@@ -74,27 +74,43 @@ static void wm8199_queued_check_dry(struct wm8199_ring *ring)
 		wm8199_ring_end(ring, q->refused ? WM8199_ERROR_DESCRIPTOR : WM8199_ERROR_OVERFLOW);
 }
 
-/* Give the engine free blocks, until it has @depth bytes to fill. */
-static void wm8199_queued_refill(struct wm8199_ring *ring, u32 depth)
+/* Return whether a block is free, and the engine has room. The caller holds @ring->lock. */
+static bool wm8199_queued_has_room(struct wm8199_ring *ring)
 {
 	struct wm8199_queued *q = &ring->queued;
+	u64 end = min(ring->consumed + wm8199_ring_bytes(ring), q->completed + q->depth);
 
-	scoped_guard(spinlock_irqsave, &ring->lock) {
-		u64 end = min(ring->consumed + wm8199_ring_bytes(ring), q->completed + depth);
+	return ring->running && q->queued + ring->block_bytes <= end;
+}
 
-		if (ring->running && q->queued)
-			wm8199_queued_check_dry(ring);
+/* Submit a block if there is room. Return whether there is room for another. */
+static bool wm8199_queued_add_next(struct wm8199_ring *ring)
+{
+	guard(spinlock_irqsave)(&ring->lock);
 
-		while (ring->running && q->queued + ring->block_bytes <= end)
-			if (!wm8199_queued_add(ring))
-				break;
+	if (ring->running)
+		wm8199_queued_check_starved(ring);
 
-		if (q->queued < WM8199_MIN_QUEUED * ring->block_bytes)
-			wm8199_ring_end(ring, WM8199_ERROR_DESCRIPTOR);
-	}
+	if (!wm8199_queued_has_room(ring) || !wm8199_queued_add(ring))
+		return false;
 
-	/* If this task is preempted here, the next callback issues its blocks in time. */
-	wm8199_ring_issue(ring);
+	return wm8199_queued_has_room(ring);
+}
+
+/*
+ * Give the engine the free blocks, one at a time. In Linux 7.3, xilinx_dma
+ * interrupts once for as many blocks as were last issued together, and so would
+ * never report the rest of an earlier batch.
+ */
+static void wm8199_queued_refill(struct wm8199_ring *ring)
+{
+	bool more;
+
+	do {
+		more = wm8199_queued_add_next(ring);
+		/* If this task is preempted here, the next callback issues its block in time. */
+		wm8199_ring_issue(ring);
+	} while (more);
 }
 
 static void wm8199_queued_done(void *data, const struct dmaengine_result *result)
@@ -112,17 +128,28 @@ static void wm8199_queued_done(void *data, const struct dmaengine_result *result
 			wm8199_ring_end(ring, WM8199_ERROR_SHORT_BLOCK);
 	}
 
-	wm8199_queued_refill(ring, ring->queued.depth);
+	wm8199_queued_refill(ring);
 }
 
+/*
+ * Older versions of xilinx_dma finish all that was issued together before they
+ * report any of it or start on more. Two batches of the same size keep them busy.
+ */
 static void wm8199_queued_start(struct wm8199_ring *ring)
 {
-	/*
-	 * xilinx_dma finishes all that was issued together before it reports
-	 * any of it. Two batches keep it busy too.
-	 */
-	wm8199_queued_refill(ring, ring->queued.depth / 2);
-	wm8199_queued_refill(ring, ring->queued.depth);
+	struct wm8199_queued *q = &ring->queued;
+
+	scoped_guard(spinlock_irqsave, &ring->lock) {
+		while (q->queued + ring->block_bytes <= q->depth / 2)
+			if (!wm8199_queued_add(ring))
+				break;
+
+		if (q->queued < WM8199_MIN_QUEUED * ring->block_bytes)
+			wm8199_ring_end(ring, WM8199_ERROR_DESCRIPTOR);
+	}
+
+	wm8199_ring_issue(ring);
+	wm8199_queued_refill(ring);
 }
 
 static bool wm8199_queued_poll(struct wm8199_ring *ring)
@@ -145,45 +172,29 @@ static int wm8199_queued_consume(struct wm8199_ring *ring, size_t len)
 {
 	u64 end = ring->consumed + len;
 	bool block_free = len && !(end & (ring->block_bytes - 1));
-	struct wm8199_chunk *chunk;
-	u32 offset;
-
-	if (block_free) {
-		chunk = wm8199_ring_chunk(ring, end - ring->block_bytes, &offset);
-		dma_sync_single_range_for_device(wm8199_ring_dev(ring), chunk->addr, offset,
-						 ring->block_bytes, DMA_FROM_DEVICE);
-	}
 
 	scoped_guard(spinlock_irqsave, &ring->lock)
 		ring->consumed = end;
 
 	if (block_free)
-		wm8199_queued_refill(ring, ring->queued.depth);
+		wm8199_queued_refill(ring);
 
 	return 0;
 }
 
-static void wm8199_queued_free(struct wm8199_ring *ring)
+/*
+ * Only dma_alloc_pages() finds memory for an engine that cannot reach all of it;
+ * other pages would bounce through swiotlb. Other engines do without that call,
+ * as it would fill the CMA area first.
+ */
+static int wm8199_queued_alloc_chunk(struct wm8199_ring *ring, struct wm8199_chunk *chunk,
+				     gfp_t gfp)
 {
-	for (u32 i = 0; i < ring->num_chunks; i++) {
-		dma_unmap_page(wm8199_ring_dev(ring), ring->chunks[i].addr,
-			       ring->chunk_bytes, DMA_FROM_DEVICE);
-		__free_pages(ring->chunks[i].page, get_order(ring->chunk_bytes));
-	}
-
-	kvfree(ring->chunks);
-	ring->chunks = NULL;
-	ring->num_chunks = 0;
-}
-
-static int wm8199_queued_add_chunk(struct wm8199_ring *ring, gfp_t gfp)
-{
-	struct wm8199_chunk *chunk = &ring->chunks[ring->num_chunks];
 	unsigned int order = get_order(ring->chunk_bytes);
 	struct device *dev = wm8199_ring_dev(ring);
 
-	if (dma_addressing_limited(dev))
-		gfp |= GFP_DMA32;
+	if (ring->queued.limited)
+		return wm8199_ring_alloc_chunk(ring, chunk, gfp);
 
 	chunk->page = alloc_pages(gfp | __GFP_ZERO | __GFP_NOWARN, order);
 	if (!chunk->page)
@@ -196,9 +207,30 @@ static int wm8199_queued_add_chunk(struct wm8199_ring *ring, gfp_t gfp)
 		return -ENOMEM;
 	}
 
-	ring->num_chunks++;
-
 	return 0;
+}
+
+static void wm8199_queued_free_chunk(struct wm8199_ring *ring, struct wm8199_chunk *chunk)
+{
+	struct device *dev = wm8199_ring_dev(ring);
+
+	if (ring->queued.limited) {
+		wm8199_ring_free_chunk(ring, chunk);
+		return;
+	}
+
+	dma_unmap_page(dev, chunk->addr, ring->chunk_bytes, DMA_FROM_DEVICE);
+	__free_pages(chunk->page, get_order(ring->chunk_bytes));
+}
+
+static void wm8199_queued_free(struct wm8199_ring *ring)
+{
+	for (u32 i = 0; i < ring->num_chunks; i++)
+		wm8199_queued_free_chunk(ring, &ring->chunks[i]);
+
+	kvfree(ring->chunks);
+	ring->chunks = NULL;
+	ring->num_chunks = 0;
 }
 
 static u32 wm8199_with_spare_blocks(struct wm8199_ring *ring, u32 bytes)
@@ -213,12 +245,12 @@ static int wm8199_queued_try_alloc(struct wm8199_ring *ring, u32 bytes, gfp_t gf
 	ring->chunk_bytes = max_t(u32, ring->block_bytes, PAGE_SIZE);
 	count = DIV_ROUND_UP(wm8199_with_spare_blocks(ring, bytes), ring->chunk_bytes);
 
-	ring->chunks = kvcalloc(count, sizeof(*ring->chunks), GFP_KERNEL);
+	ring->chunks = kvzalloc_objs(*ring->chunks, count);
 	if (!ring->chunks)
 		return -ENOMEM;
 
-	while (ring->num_chunks < count) {
-		if (wm8199_queued_add_chunk(ring, gfp)) {
+	for (; ring->num_chunks < count; ring->num_chunks++) {
+		if (wm8199_queued_alloc_chunk(ring, &ring->chunks[ring->num_chunks], gfp)) {
 			wm8199_queued_free(ring);
 			return -ENOMEM;
 		}
@@ -227,21 +259,17 @@ static int wm8199_queued_try_alloc(struct wm8199_ring *ring, u32 bytes, gfp_t gf
 	return 0;
 }
 
-/* The allocator would hand out its last page, and then kill the reader for want of one. */
-static bool wm8199_can_spare(u32 bytes)
-{
-	long pages = si_mem_available() - global_zone_page_state(NR_FREE_CMA_PAGES);
-
-	return (long)(bytes / PAGE_SIZE) <= pages / 4 * 3;
-}
-
 static int wm8199_queued_alloc(struct wm8199_ring *ring, u32 slack_bytes, u32 reader_bytes)
 {
 	u32 bytes = slack_bytes + reader_bytes, blocks;
 	int ret;
 
-	if (!wm8199_can_spare(wm8199_with_spare_blocks(ring, bytes)))
+	if (!wm8199_ring_can_spare(wm8199_with_spare_blocks(ring, bytes)))
 		return -ENOMEM;
+
+	ring->queued = (struct wm8199_queued) {
+		.limited = dma_addressing_limited(wm8199_ring_dev(ring)),
+	};
 
 	/* Big blocks only save interrupts, so do not reclaim hard to get them. */
 	while (ring->block_bytes > PAGE_SIZE && !ring->fixed_block &&
@@ -256,9 +284,7 @@ static int wm8199_queued_alloc(struct wm8199_ring *ring, u32 slack_bytes, u32 re
 
 	/* What the reader may leave unread must not shorten the engine's next batch. */
 	blocks = (wm8199_ring_bytes(ring) - reader_bytes) / ring->block_bytes;
-	ring->queued = (struct wm8199_queued) {
-		.depth = min_t(u32, blocks, WM8199_MAX_QUEUED) * ring->block_bytes,
-	};
+	ring->queued.depth = min_t(u32, blocks, WM8199_MAX_QUEUED) * ring->block_bytes;
 
 	return 0;
 }
@@ -268,5 +294,6 @@ const struct wm8199_feed wm8199_queued_feed = {
 	.free = wm8199_queued_free,
 	.start = wm8199_queued_start,
 	.poll = wm8199_queued_poll,
+	.sync = wm8199_ring_sync_dma,
 	.consume = wm8199_queued_consume,
 };

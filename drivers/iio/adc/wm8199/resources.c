@@ -6,9 +6,9 @@
 #include <linux/gpio/consumer.h>
 #include <linux/interrupt.h>
 #include <linux/irq.h>
+#include <linux/property.h>
 #include <linux/spi/spi.h>
 
-#include "buffer.h"
 #include "wm8199.h"
 
 static int wm8199_get_gpios(struct wm8199_state *st)
@@ -40,7 +40,15 @@ static int wm8199_get_gpios(struct wm8199_state *st)
 	return 0;
 }
 
+/* This is never threaded, so that no DMA callback can overtake it with bad data. */
 static irqreturn_t wm8199_overrun_irq(int irq, void *data)
+{
+	wm8199_ring_mark_overrun(data);
+
+	return IRQ_WAKE_THREAD;
+}
+
+static irqreturn_t wm8199_overrun_thread(int irq, void *data)
 {
 	wm8199_ring_fail(data, WM8199_ERROR_OVERRUN);
 
@@ -62,9 +70,10 @@ static int wm8199_get_overrun_irq(struct wm8199_state *st)
 	if (irq_get_trigger_type(st->spi->irq) & IRQ_TYPE_LEVEL_MASK)
 		return dev_err_probe(dev, -EINVAL, "interrupts must be edge-triggered\n");
 
-	ret = devm_request_any_context_irq(dev, st->spi->irq, wm8199_overrun_irq, 0,
-					   dev_name(dev), &st->buffer->ring);
-	if (ret < 0)
+	ret = devm_request_threaded_irq(dev, st->spi->irq, wm8199_overrun_irq,
+					wm8199_overrun_thread, IRQF_NO_THREAD, dev_name(dev),
+					&st->ring);
+	if (ret)
 		return dev_err_probe(dev, ret, "cannot request interrupts\n");
 
 	return 0;
@@ -83,9 +92,11 @@ int wm8199_get_resources(struct wm8199_state *st)
 	if (ret)
 		return ret;
 
-	st->buffer = devm_wm8199_buffer_new(dev);
-	if (!st->buffer)
-		return -ENOMEM;
+	st->bridged = device_property_present(dev, "io-backends");
+	if (st->bridged && !IS_ENABLED(CONFIG_WM8199_SPI_BRIDGE))
+		return dev_err_probe(dev, -EINVAL, "io-backends needs CONFIG_WM8199_SPI_BRIDGE\n");
+	if (st->bridged && IS_ENABLED(CONFIG_WM8199_SPI_BRIDGE))
+		return wm8199_fetched_init(st);
 
 	ret = wm8199_dma_init(st);
 	if (ret)

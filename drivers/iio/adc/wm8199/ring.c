@@ -2,17 +2,20 @@
 /*
  * A ring of memory that a DMA engine fills without a gap, or else fails.
  *
- * This file counts bytes and errors. queued.c or cyclic.c drives the engine.
+ * This file counts bytes and errors. queued.c or cyclic.c drives the engine,
+ * or else fetched.c takes its place.
  * The first error ends the stream; what was filled before it stays readable.
  */
 
 #include <linux/cleanup.h>
+#include <linux/delay.h>
 #include <linux/dma-mapping.h>
 #include <linux/dmaengine.h>
 #include <linux/log2.h>
 #include <linux/math64.h>
 #include <linux/minmax.h>
 #include <linux/mm.h>
+#include <linux/vmstat.h>
 #include <linux/wait_bit.h>
 
 #include "ring.h"
@@ -20,6 +23,7 @@
 /* A block takes at most 20 ms to fill. */
 #define WM8199_BLOCKS_PER_S	50
 #define WM8199_POLL_MS		25
+#define WM8199_LAST_WRITE_US	100
 
 /*
  * The ring rides out a reader's stall of a second, unless that takes more than
@@ -56,7 +60,12 @@ void wm8199_ring_publish(struct wm8199_ring *ring, u64 bytes)
 	if (!ring->running || bytes <= ring->filled)
 		return;
 
-	if (bytes > ring->vouched) {
+	if (READ_ONCE(ring->overrun)) {
+		wm8199_ring_end(ring, WM8199_ERROR_OVERRUN);
+		return;
+	}
+
+	if (bytes > ring->limit) {
 		wm8199_ring_end(ring, WM8199_ERROR_LATE_LINE);
 		return;
 	}
@@ -83,19 +92,65 @@ void wm8199_ring_issue(struct wm8199_ring *ring)
 		wake_up_var(&ring->issuers);
 }
 
+/* The allocator would hand out its last page, and then kill the reader for want of one. */
+bool wm8199_ring_can_spare(u32 bytes)
+{
+	long pages = si_mem_available() - global_zone_page_state(NR_FREE_CMA_PAGES);
+
+	return (long)(bytes / PAGE_SIZE) <= pages / 4 * 3;
+}
+
+/* Get a chunk that the engine can reach, and hand it to the engine. */
+int wm8199_ring_alloc_chunk(struct wm8199_ring *ring, struct wm8199_chunk *chunk, gfp_t gfp)
+{
+	struct device *dev = wm8199_ring_dev(ring);
+
+	/* Coherent memory is uncached on most boards, and far too slow to unpack from. */
+	chunk->page = dma_alloc_pages(dev, ring->chunk_bytes, &chunk->addr, DMA_FROM_DEVICE,
+				      gfp | __GFP_NOWARN);
+	if (!chunk->page)
+		return -ENOMEM;
+
+	/* The allocator cleared the pages through the cache. */
+	dma_sync_single_for_device(dev, chunk->addr, ring->chunk_bytes, DMA_FROM_DEVICE);
+
+	return 0;
+}
+
+void wm8199_ring_free_chunk(struct wm8199_ring *ring, struct wm8199_chunk *chunk)
+{
+	dma_free_pages(wm8199_ring_dev(ring), ring->chunk_bytes, chunk->page, chunk->addr,
+		       DMA_FROM_DEVICE);
+}
+
+void wm8199_ring_sync_dma(struct wm8199_ring *ring, u64 pos, size_t len, bool for_cpu)
+{
+	struct device *dev = wm8199_ring_dev(ring);
+	struct wm8199_chunk *chunk;
+	u32 offset;
+
+	chunk = wm8199_ring_chunk(ring, pos, &offset);
+	if (for_cpu)
+		dma_sync_single_range_for_cpu(dev, chunk->addr, offset, len, DMA_FROM_DEVICE);
+	else
+		dma_sync_single_range_for_device(dev, chunk->addr, offset, len, DMA_FROM_DEVICE);
+}
+
 /* A source may pause or stop in mid-block, and the reader should have what came. */
 static void wm8199_ring_poll(struct work_struct *work)
 {
 	struct wm8199_ring *ring = container_of(work, struct wm8199_ring, poll.work);
+	u64 seen_before;
 
 	guard(spinlock_irqsave)(&ring->lock);
 
-	/* What the engine had taken at the last look has reached memory by now. */
-	wm8199_ring_publish(ring, ring->seen);
-
+	seen_before = ring->seen;
 	if (ring->feed->poll(ring))
 		queue_delayed_work(system_highpri_wq, &ring->poll,
 				   msecs_to_jiffies(WM8199_POLL_MS));
+
+	/* Bytes that two polls in a row have seen are in memory by now. */
+	wm8199_ring_publish(ring, min(seen_before, ring->seen));
 }
 
 void wm8199_ring_init(struct wm8199_ring *ring, void (*notify)(struct wm8199_ring *ring))
@@ -145,12 +200,12 @@ int wm8199_ring_alloc(struct wm8199_ring *ring, u32 bytes_per_s, u32 reader_byte
 		ring->seen = 0;
 		ring->filled = 0;
 		ring->consumed = 0;
-		ring->vouched = U64_MAX;
+		ring->limit = U64_MAX;
 	}
 
-	ring->synced = 0;
+	ring->cpu_end = 0;
 	ring->bytes_per_s = bytes_per_s;
-	ring->fine_residue = !dma_get_slave_caps(ring->chan, &caps) &&
+	ring->fine_residue = ring->chan && !dma_get_slave_caps(ring->chan, &caps) &&
 			     caps.residue_granularity == DMA_RESIDUE_GRANULARITY_BURST;
 
 	do {
@@ -172,6 +227,7 @@ int wm8199_ring_start(struct wm8199_ring *ring)
 {
 	enum wm8199_error error;
 
+	WRITE_ONCE(ring->overrun, false);
 	scoped_guard(spinlock_irqsave, &ring->lock)
 		ring->running = true;
 
@@ -198,21 +254,33 @@ void wm8199_ring_stop(struct wm8199_ring *ring)
 		ring->feed->halt(ring);
 	}
 
-	dmaengine_terminate_sync(ring->chan);
+	if (ring->feed->stop)
+		ring->feed->stop(ring);
+	else
+		dmaengine_terminate_sync(ring->chan);
+
+	/* The AXI DMAC writes for some 200 clocks more, and its driver does not wait. */
+	fsleep(WM8199_LAST_WRITE_US);
 }
 
-/* End a running stream. This is safe in any context. */
+/* End a running stream. Under PREEMPT_RT this can sleep. */
 void wm8199_ring_fail(struct wm8199_ring *ring, enum wm8199_error error)
 {
 	guard(spinlock_irqsave)(&ring->lock);
 	wm8199_ring_end(ring, error);
 }
 
-/* From now on, more than @bytes in the ring is a late change of color. */
-void wm8199_ring_vouch(struct wm8199_ring *ring, u64 bytes)
+/* Let no more bytes through. Unlike wm8199_ring_fail(), this takes no lock. */
+void wm8199_ring_mark_overrun(struct wm8199_ring *ring)
+{
+	WRITE_ONCE(ring->overrun, true);
+}
+
+/* The color is right for the first @bytes. Any more end the stream as a late line. */
+void wm8199_ring_set_limit(struct wm8199_ring *ring, u64 bytes)
 {
 	guard(spinlock_irqsave)(&ring->lock);
-	ring->vouched = bytes;
+	ring->limit = bytes;
 }
 
 /* Return the good bytes so far. With an @error, there will be no more. */
@@ -231,13 +299,15 @@ const u8 *wm8199_ring_peek(struct wm8199_ring *ring, u64 filled, size_t *len)
 	struct wm8199_chunk *chunk;
 	u32 offset;
 
-	chunk = wm8199_ring_chunk(ring, ring->consumed, &offset);
-	if (ring->synced < end) {
-		dma_sync_single_range_for_cpu(wm8199_ring_dev(ring), chunk->addr, offset,
-					      end - ring->consumed, DMA_FROM_DEVICE);
-		ring->synced = end;
+	if (ring->consumed == ring->cpu_end && end > ring->consumed) {
+		ring->cpu_start = ring->consumed;
+		ring->cpu_end = end;
+		if (ring->feed->sync)
+			ring->feed->sync(ring, ring->cpu_start, end - ring->cpu_start, true);
 	}
-	*len = end - ring->consumed;
+
+	*len = ring->cpu_end - ring->consumed;
+	chunk = wm8199_ring_chunk(ring, ring->consumed, &offset);
 
 	return page_address(chunk->page) + offset;
 }
@@ -248,5 +318,13 @@ const u8 *wm8199_ring_peek(struct wm8199_ring *ring, u64 filled, size_t *len)
  */
 int wm8199_ring_consume(struct wm8199_ring *ring, size_t len)
 {
+	/*
+	 * CPUs that do not speculate, such as the ARM926, drop cache lines only
+	 * when the engine gets them back. So every piece goes back, also one that
+	 * ends in a cache line that the engine is still filling.
+	 */
+	if (len && ring->consumed + len == ring->cpu_end && ring->feed->sync)
+		ring->feed->sync(ring, ring->cpu_start, ring->cpu_end - ring->cpu_start, false);
+
 	return ring->feed->consume(ring, len);
 }

@@ -37,6 +37,7 @@ enum wm8199_error {
 	WM8199_ERROR_POSITION,
 };
 
+struct wm8199_bridge;
 struct wm8199_ring;
 
 /**
@@ -45,9 +46,12 @@ struct wm8199_ring;
  *	change the size of a block. It returns 0, or -ENOMEM with nothing held.
  * @free: give that memory back
  * @start: start the engine
- * @poll: look at the engine's progress, under the ring's lock. It returns
- *	whether that is worth doing again.
+ * @poll: update the ring's @seen from the engine's position, under the ring's
+ *	lock. It returns whether that is worth doing again.
  * @halt: if not NULL, called under the ring's lock before the engine is terminated
+ * @stop: if not NULL, called in place of terminating the engine. It may sleep.
+ * @sync: if not NULL, hand @len bytes from @pos on to the CPU, or else back to the
+ *	engine. They lie in one block.
  * @consume: finish with @len bytes that the reader has copied. It returns
  *	-EPIPE if the engine may have overwritten them first.
  */
@@ -57,6 +61,8 @@ struct wm8199_feed {
 	void (*start)(struct wm8199_ring *ring);
 	bool (*poll)(struct wm8199_ring *ring);
 	void (*halt)(struct wm8199_ring *ring);
+	void (*stop)(struct wm8199_ring *ring);
+	void (*sync)(struct wm8199_ring *ring, u64 pos, size_t len, bool for_cpu);
 	int (*consume)(struct wm8199_ring *ring, size_t len);
 };
 
@@ -69,6 +75,7 @@ extern const struct wm8199_feed wm8199_queued_feed;
  * @depth: the most bytes that the engine is given to fill
  * @queued: bytes given to the engine
  * @completed: bytes of finished transfers
+ * @limited: the engine cannot reach all memory
  * @refused: the engine gave no descriptor when it was last asked
  */
 struct wm8199_queued {
@@ -76,6 +83,7 @@ struct wm8199_queued {
 	u32 depth;
 	u64 queued;
 	u64 completed;
+	bool limited;
 	bool refused;
 };
 
@@ -83,16 +91,34 @@ struct wm8199_queued {
  * struct wm8199_cyclic - the state of a cyclic transfer
  * @cookie: of the transfer
  * @reserve: the engine is stopped when it comes this close to the reader
- * @head: bytes that the engine had stored at the last look
- * @looked: when the engine was last known to be at @head
+ * @position: bytes that the engine had stored, by its latest residue
+ * @head: the furthest that @position has been
+ * @head_time: when the engine was last known to be at @head
  * @halted: the engine was stopped, so nothing more is overwritten
  */
 struct wm8199_cyclic {
 	dma_cookie_t cookie;
 	u32 reserve;
+	u64 position;
 	u64 head;
-	ktime_t looked;
+	ktime_t head_time;
 	bool halted;
+};
+
+/**
+ * struct wm8199_fetched - the state of fetches from the SPI bridge
+ * @bridge: the bridge
+ * @work: fetches; only it uses the next two during a stream
+ * @bytes: fetched so far
+ * @waiting: words that the bridge is known to hold
+ * @enabled: the bridge has started this stream
+ */
+struct wm8199_fetched {
+	struct wm8199_bridge *bridge;
+	struct work_struct work;
+	u64 bytes;
+	u32 waiting;
+	bool enabled;
 };
 
 struct wm8199_chunk {
@@ -103,12 +129,12 @@ struct wm8199_chunk {
 /**
  * struct wm8199_ring - the ring
  * @feed: how the engine fills it
- * @chan: the engine
+ * @chan: the engine, or NULL behind the SPI bridge
  * @notify: called under @lock for new data and for an error
  * @clock: ktime_get(), unless a test scripts the time
  * @fixed_block: the size that every block must have, or 0
  * @min_block: the least size of a block
- * @poll: looks at the engine between its interrupts
+ * @poll: reads the engine's position between its interrupts
  * @issuers: tasks that are about to call dma_async_issue_pending()
  * @bytes_per_s: rate of the source
  * @fine_residue: the engine's residue moves within a block
@@ -117,17 +143,20 @@ struct wm8199_chunk {
  * @chunk_bytes: size of one of @chunks
  * @block_bytes: size of a transfer or a period: a power of two that divides
  *	@chunk_bytes
- * @synced: bytes that the CPU owns; only the reader uses this
+ * @cpu_start: the CPU owns the bytes from here; only the reader uses this
+ * @cpu_end: and up to here
+ * @overrun: the capture hardware has lost data; set without @lock
  * @lock: protects all that follows
  * @running: the engine is in use and nothing has failed
  * @error: why the stream ended
- * @seen: bytes that the engine had taken when @poll last looked
+ * @seen: bytes that the engine had taken at the last @poll
  * @filled: bytes that are known to be good and in memory. This falls to 0 when
  *	the engine may have overwritten the unread ones.
  * @consumed: bytes that the reader is done with
- * @vouched: bytes after these were sampled with the wrong line's settings
+ * @limit: bytes after these were sampled with the wrong line's settings
  * @queued: belongs to wm8199_queued_feed
  * @cyclic: belongs to wm8199_cyclic_feed
+ * @fetched: belongs to fetched.c
  *
  * All counts of bytes run from the start of the stream.
  */
@@ -147,7 +176,9 @@ struct wm8199_ring {
 	u32 num_chunks;
 	u32 chunk_bytes;
 	u32 block_bytes;
-	u64 synced;
+	u64 cpu_start;
+	u64 cpu_end;
+	bool overrun;
 
 	spinlock_t lock; /* see above */
 	bool running;
@@ -155,10 +186,11 @@ struct wm8199_ring {
 	u64 seen;
 	u64 filled;
 	u64 consumed;
-	u64 vouched;
+	u64 limit;
 	union {
 		struct wm8199_queued queued;
 		struct wm8199_cyclic cyclic;
+		struct wm8199_fetched fetched;
 	};
 };
 
@@ -178,7 +210,8 @@ void wm8199_ring_free(struct wm8199_ring *ring);
 int wm8199_ring_start(struct wm8199_ring *ring);
 void wm8199_ring_stop(struct wm8199_ring *ring);
 void wm8199_ring_fail(struct wm8199_ring *ring, enum wm8199_error error);
-void wm8199_ring_vouch(struct wm8199_ring *ring, u64 bytes);
+void wm8199_ring_mark_overrun(struct wm8199_ring *ring);
+void wm8199_ring_set_limit(struct wm8199_ring *ring, u64 bytes);
 u64 wm8199_ring_filled(struct wm8199_ring *ring, enum wm8199_error *error);
 const u8 *wm8199_ring_peek(struct wm8199_ring *ring, u64 filled, size_t *len);
 int wm8199_ring_consume(struct wm8199_ring *ring, size_t len);
@@ -187,6 +220,10 @@ int wm8199_ring_consume(struct wm8199_ring *ring, size_t len);
 struct wm8199_chunk *wm8199_ring_chunk(struct wm8199_ring *ring, u64 pos, u32 *offset);
 void wm8199_ring_end(struct wm8199_ring *ring, enum wm8199_error error);
 void wm8199_ring_publish(struct wm8199_ring *ring, u64 bytes);
+bool wm8199_ring_can_spare(u32 bytes);
 void wm8199_ring_issue(struct wm8199_ring *ring);
+int wm8199_ring_alloc_chunk(struct wm8199_ring *ring, struct wm8199_chunk *chunk, gfp_t gfp);
+void wm8199_ring_free_chunk(struct wm8199_ring *ring, struct wm8199_chunk *chunk);
+void wm8199_ring_sync_dma(struct wm8199_ring *ring, u64 pos, size_t len, bool for_cpu);
 
 #endif

@@ -225,7 +225,7 @@ int wm8199_serial_init(struct wm8199_state *st)
 		return dev_err_probe(dev, -EINVAL,
 				     "spi-cpol, spi-cpha and spi-lsb-first are not allowed: the port is mode 0, MSB first\n");
 
-	if (device_property_present(dev, "spi-max-frequency") &&
+	if (device_property_present(dev, "spi-max-frequency") && !info->sck_max_inferred &&
 	    spi->max_speed_hz > info->sck_max_hz)
 		return dev_err_probe(dev, -EINVAL, "spi-max-frequency must be at most %u\n",
 				     info->sck_max_hz);

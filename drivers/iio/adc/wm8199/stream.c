@@ -6,15 +6,19 @@
 #include <linux/device.h>
 #include <linux/gpio/consumer.h>
 #include <linux/iio/iio.h>
+#include <linux/interrupt.h>
 #include <linux/pm_runtime.h>
 #include <linux/regmap.h>
 #include <linux/spi/spi.h>
+#include <linux/workqueue.h>
 
-#include "buffer.h"
 #include "wm8199.h"
 
+/* The ring keeps its data for the reader. */
 static void wm8199_stop_capture(struct wm8199_state *st)
 {
+	guard(mutex)(&st->capture_lock);
+
 	if (!st->capturing)
 		return;
 
@@ -22,36 +26,60 @@ static void wm8199_stop_capture(struct wm8199_state *st)
 	 * The engine stops before its source does. xilinx_dma waits for the end
 	 * of the present packet, which would never come otherwise.
 	 */
-	wm8199_ring_stop(&st->buffer->ring);
+	wm8199_ring_stop(&st->ring);
 	gpiod_set_value_cansleep(st->capture, 0);
 	wm8199_unfollow_lines(st);
 	st->capturing = false;
 }
 
+/* A motor may follow the capture line, so that must not wait for the reader to notice. */
+static void wm8199_stop_after_error(struct work_struct *work)
+{
+	wm8199_stop_capture(container_of(work, struct wm8199_state, stop_work));
+}
+
+static void wm8199_stream_notify(struct wm8199_ring *ring)
+{
+	struct wm8199_state *st = container_of(ring, struct wm8199_state, ring);
+
+	if (ring->error)
+		queue_work(system_long_wq, &st->stop_work);
+	wm8199_buffer_wake(st, ring->error);
+}
+
+/* The caller ends the capture also when this fails. */
 static int wm8199_start_capture(struct wm8199_state *st, const struct wm8199_format *fmt)
 {
 	int ret;
+
+	/* The last stream's overrun must not end this one. */
+	if (st->spi->irq > 0)
+		synchronize_irq(st->spi->irq);
+
+	guard(mutex)(&st->capture_lock);
 
 	st->capturing = true;
 
 	if (fmt->line_pixels && st->line) {
 		ret = wm8199_follow_lines(st, fmt);
 		if (ret)
-			goto err_stop;
+			return ret;
 	}
 
-	ret = wm8199_ring_start(&st->buffer->ring);
+	ret = wm8199_ring_start(&st->ring);
 	if (ret)
-		goto err_stop;
+		return ret;
 
 	gpiod_set_value_cansleep(st->capture, 1);
 
 	return 0;
+}
 
-err_stop:
+static void wm8199_end_capture(struct wm8199_state *st)
+{
 	wm8199_stop_capture(st);
-
-	return ret;
+	cancel_work_sync(&st->stop_work);
+	wm8199_reader_unprepare(&st->reader);
 }
 
 /* Put the chip into the stream's mode, and hold it there. */
@@ -134,7 +162,7 @@ static int wm8199_postenable(struct iio_dev *indio_dev)
 	if (ret)
 		goto err_leave;
 
-	ret = wm8199_dma_renew(st);
+	ret = st->bridged ? 0 : wm8199_dma_renew(st);
 	if (ret)
 		goto err_leave;
 
@@ -142,7 +170,7 @@ static int wm8199_postenable(struct iio_dev *indio_dev)
 	if (raw)
 		wm8199_format_make_raw(&fmt);
 
-	ret = wm8199_buffer_prepare(st->buffer, &fmt, bytes_per_s);
+	ret = wm8199_reader_prepare(&st->reader, &fmt, bytes_per_s, wm8199_buffer_length(st));
 	if (ret == -ENOMEM)
 		dev_warn(dev, "no memory for the ring: lower buffer/length%s\n",
 			 st->board.fifo.width_bytes ? ", or reserve more CMA in low memory" : "");
@@ -153,27 +181,27 @@ static int wm8199_postenable(struct iio_dev *indio_dev)
 
 	ret = wm8199_start_capture(st, &fmt);
 	if (ret)
-		goto err_unprepare;
+		goto err_end;
 
 	return 0;
 
-err_unprepare:
-	wm8199_buffer_unprepare(st->buffer);
+err_end:
+	wm8199_end_capture(st);
 err_leave:
 	wm8199_leave_mode(st);
 
 	return ret;
 }
 
-/* A whole line has cleared the sensor of what came before the stream, which has ended. */
+/* If the stream gave a whole line, the sensor has settled after all earlier changes. */
 static void wm8199_note_settled(struct wm8199_state *st)
 {
-	const struct wm8199_buffer *buf = st->buffer;
+	const struct wm8199_reader *rd = &st->reader;
 	u64 scans = st->board.line_length / st->board.interleave;
 
 	guard(mutex)(&st->lock);
 
-	if (buf->delivered >= scans * buf->unpacker.fmt.channels * sizeof(u16))
+	if (rd->delivered >= scans * rd->unpacker.fmt.channels * sizeof(u16))
 		st->changes_settled = st->changes_at_start;
 }
 
@@ -181,8 +209,7 @@ static int wm8199_predisable(struct iio_dev *indio_dev)
 {
 	struct wm8199_state *st = iio_priv(indio_dev);
 
-	wm8199_stop_capture(st);
-	wm8199_buffer_unprepare(st->buffer);
+	wm8199_end_capture(st);
 	wm8199_note_settled(st);
 	wm8199_leave_mode(st);
 
@@ -194,10 +221,10 @@ static const struct iio_buffer_setup_ops wm8199_setup_ops = {
 	.predisable = wm8199_predisable,
 };
 
-/* No stream outlasts system sleep. The buffer stays enabled, to report that. */
-void wm8199_stream_suspend(struct wm8199_state *st)
+/* End a stream for system sleep or a shutdown. The buffer stays enabled, to report that. */
+void wm8199_stream_abort(struct wm8199_state *st)
 {
-	wm8199_ring_fail(&st->buffer->ring, WM8199_ERROR_SUSPEND);
+	wm8199_ring_fail(&st->ring, WM8199_ERROR_SUSPEND);
 	wm8199_stop_capture(st);
 }
 
@@ -205,8 +232,10 @@ int wm8199_stream_init(struct iio_dev *indio_dev)
 {
 	struct wm8199_state *st = iio_priv(indio_dev);
 
-	indio_dev->modes = INDIO_BUFFER_HARDWARE;
 	indio_dev->setup_ops = &wm8199_setup_ops;
+	wm8199_ring_init(&st->ring, wm8199_stream_notify);
+	wm8199_reader_init(&st->reader, &st->ring);
+	INIT_WORK(&st->stop_work, wm8199_stop_after_error);
 
-	return iio_device_attach_buffer(indio_dev, &st->buffer->iio);
+	return devm_mutex_init(&st->spi->dev, &st->capture_lock);
 }

@@ -182,7 +182,8 @@ static __always_inline size_t wm8199_unpack_words(struct wm8199_unpacker *u,
 	u16 *dst = run->dst + i * step + s;
 	u64 now = run->input[s] * ones << WM8199_FLAG_CC_SHIFT;
 	u64 next = 0, after = 0, overrange = 0;
-	size_t words;
+	size_t words = (end - i) / lanes;
+	const size_t words_end = i + words * lanes;
 
 	/* Whatever the channels, the flags repeat after three words. */
 	if (flags && dense) {
@@ -191,7 +192,7 @@ static __always_inline size_t wm8199_unpack_words(struct wm8199_unpacker *u,
 		after = wm8199_color_flags(run, 8);
 	}
 
-	for (words = (end - i) / lanes, end = i + words * lanes; words; words--) {
+	for (; words; words--) {
 		u64 x = wm8199_join(src, pitch, shift, mask, join, flags, access);
 
 		if (flags) {
@@ -201,7 +202,7 @@ static __always_inline size_t wm8199_unpack_words(struct wm8199_unpacker *u,
 				swap(now, next);
 				swap(next, after);
 			}
-			/* A run is too short for a lane to overflow. */
+			/* Each lane counts by itself. No run is long enough to overflow one. */
 			overrange += x & WM8199_FLAG_OVRNG * ones;
 			x = x >> WM8199_FLAG_BITS & WM8199_LANES(0xfff);
 		}
@@ -214,7 +215,7 @@ static __always_inline size_t wm8199_unpack_words(struct wm8199_unpacker *u,
 	for (; overrange; overrange >>= 16)
 		u->overrange += (u16)overrange;
 
-	return end - words * lanes;
+	return words_end - words * lanes;
 }
 
 /* Return the pixels done: all of them, unless some flags were wrong. */
@@ -239,6 +240,7 @@ static __always_inline size_t wm8199_unpack_as(struct wm8199_unpacker *u,
 	return pixels;
 }
 
+/* Choose between the loops with and without flags. */
 static __always_inline size_t wm8199_unpack_either(struct wm8199_unpacker *u,
 						   const struct wm8199_run *run,
 						   enum wm8199_join join)
@@ -283,16 +285,18 @@ static void wm8199_unpack_pixels(struct wm8199_unpacker *u, const u8 *src,
 		.input = fmt->input,
 		.checked = WM8199_FLAG_PNS | WM8199_FLAG_CC,
 	};
+	/* Line-by-line, only the last wanted color finishes a scan. */
 	bool finishes = true;
 	size_t done = pixels;
 
 	if (fmt->line_pixels) {
+		/* This color's place in a scan */
 		unsigned int index = hweight8(fmt->line_colors & (BIT(u->color) - 1));
 
 		run.dst += index;
 		run.input += index;
-		run.samples = !!(fmt->line_colors & BIT(u->color));
-		finishes = fmt->line_colors >> u->color == 1;
+		run.samples = fmt->line_colors & BIT(u->color) ? 1 : 0;
+		finishes = u->color == __fls(fmt->line_colors);
 		if (u->pixel < fmt->used_start || u->pixel >= fmt->used_end)
 			run.checked = WM8199_FLAG_PNS;
 	}

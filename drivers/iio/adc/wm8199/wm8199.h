@@ -8,8 +8,11 @@
 #include <linux/mutex.h>
 #include <linux/regulator/consumer.h>
 #include <linux/types.h>
+#include <linux/workqueue.h>
 
 #include "config.h"
+#include "reader.h"
+#include "ring.h"
 
 /* AVDD, DVDD1 and DVDD2; then those of VRT, VRB, VRX and VRLC that are driven */
 #define WM8199_NUM_SUPPLIES	3
@@ -29,17 +32,25 @@ struct wm8199_state {
 	struct gpio_desc *capture;
 	struct gpio_desc *line;
 	int line_irq;
-	struct wm8199_buffer *buffer;
+	/* The samples come from the SPI bridge, and not through a DMA channel. */
+	bool bridged;
+	struct wm8199_ring ring;
+	struct wm8199_reader reader;
 
 	/* Only probe, removal and system sleep change this. */
 	bool powered;
-	/* The engine runs. Only the buffer's callbacks and system sleep change this. */
+
+	/* Serializes starting and stopping the capture hardware, and protects @capturing. */
+	struct mutex capture_lock;
 	bool capturing;
+	/* Stops the capture hardware after an error. */
+	struct work_struct stop_work;
+
 	/* The color in the chip is right up to this many bytes into the stream. */
 	u64 line_end;
-	/* A line has started, and its color is not yet in the chip. */
-	atomic_t line_due;
-	/* Each of these two moves before there is any data from after the event. */
+	/* The lines that have started since the color was last written */
+	atomic_t line_starts;
+	/* Each of these counts an event before any data from after it can be read. */
 	atomic_t streams;
 	atomic_t analog_changes;
 	/* This is for one stream only, so that a tool that dies cannot leave it on. */
@@ -70,6 +81,13 @@ struct wm8199_state {
 /* attrs.c */
 const struct iio_chan_spec_ext_info *devm_wm8199_ext_info(struct wm8199_state *st);
 
+/* buffer.c */
+struct iio_dev *devm_wm8199_iio_alloc(struct device *dev);
+int devm_wm8199_iio_register(struct device *dev, struct iio_dev *indio_dev);
+unsigned int wm8199_buffer_length(struct wm8199_state *st);
+void wm8199_buffer_wake(struct wm8199_state *st, bool failed);
+int wm8199_buffer_flush(struct iio_dev *indio_dev, unsigned int count);
+
 /* channels.c */
 int wm8199_channels_init(struct iio_dev *indio_dev);
 
@@ -81,6 +99,9 @@ int wm8199_reg_access(struct iio_dev *indio_dev, unsigned int reg,
 /* dma.c */
 int wm8199_dma_init(struct wm8199_state *st);
 int wm8199_dma_renew(struct wm8199_state *st);
+
+/* fetched.c */
+int wm8199_fetched_init(struct wm8199_state *st);
 
 /* firmware.c */
 int wm8199_parse_firmware(struct device *dev, struct wm8199_board *board);
@@ -114,7 +135,7 @@ int wm8199_apply(struct wm8199_state *st, const struct wm8199_settings *set);
 
 /* stream.c */
 int wm8199_stream_init(struct iio_dev *indio_dev);
-void wm8199_stream_suspend(struct wm8199_state *st);
+void wm8199_stream_abort(struct wm8199_state *st);
 
 /* supplies.c */
 int wm8199_get_supplies(struct wm8199_state *st);
