@@ -2,7 +2,7 @@
 # libafe, afe-capture, afe-calibrate and the SANE backend. They need a C compiler
 # and libiio 0.x. PNG, TIFF and the backend are left out if their files are missing.
 
-VERSION := 0.1.0
+VERSION := $(shell sed -En '1s/.*[(](.*)[)].*/\1/p' ../../debian/changelog)
 
 O ?= build
 PREFIX ?= /usr/local
@@ -27,16 +27,14 @@ PNG := $(call have,png.h,png_access_version_number(),-lpng)
 TIFF := $(call have,tiffio.h,TIFFOpenOptionsAlloc(),-ltiff)
 SANE := $(call have,sane/sane.h,SANE_CURRENT_MAJOR)
 
-override CPPFLAGS += -Iinclude -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -DVERSION='"$(VERSION)"' \
+override CPPFLAGS += -Iinclude -Ilib -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -DVERSION='"$(VERSION)"' \
 	-DSANE_CONFDIR='"$(SANE_CONFDIR)"' $(if $(PNG),-DHAVE_PNG) $(if $(TIFF),-DHAVE_TIFF)
 override CFLAGS := -std=gnu11 -Wall -Wextra -Wno-unused-parameter -pthread -fPIC \
 	-fvisibility=hidden -ftree-vectorize $(CFLAGS)
 override LDLIBS += -liio -lm
 
-lib := area average black bus-check bus-fit bus-record bus-verdict calcheck calfile calibrate \
-	color command device distance encode exposure handle image layout link measure newfile \
-	pnm prepare profile rows scan settings shading stream survey text timer track tune util \
-	worker $(if $(PNG),png) $(if $(TIFF),tiff)
+left_out := $(if $(PNG),,lib/image/early.c lib/image/png.c) $(if $(TIFF),,lib/image/tiff.c)
+lib := $(filter-out $(left_out),$(sort $(wildcard lib/*/*.c)))
 objects = $(patsubst %,$(O)/$(1)/%.o,$(2))
 
 tools := $(O)/afe-capture $(O)/afe-calibrate
@@ -47,29 +45,31 @@ all: $(tools) $(if $(SANE),$(backend))
 	$(if $(TIFF),,$(info Built WITHOUT TIFF: $(CC) finds no libtiff 4.5 or later (libtiff-dev).))
 	$(if $(SANE),,$(info Built WITHOUT the SANE backend: $(CC) finds no sane.h (libsane-dev).))
 
-$(O)/libafe.a: $(call objects,lib,$(lib))
+$(O)/libafe.a: $(lib:%.c=$(O)/%.o)
 	$(RM) $@
 	$(AR) rcs $@ $^
 
 $(O)/afe-capture: override LDLIBS += $(if $(PNG),-lpng) $(if $(TIFF),-ltiff)
-$(O)/afe-capture: $(call objects,cli,afe-capture args capture-args live program timing-args) $(O)/libafe.a
-$(O)/afe-calibrate: $(call objects,cli,afe-calibrate args program rig timing-args) $(O)/libafe.a
+$(O)/afe-capture: $(call objects,cli,afe-capture args capture-args live output program values) $(O)/libafe.a
+$(O)/afe-calibrate: $(call objects,cli,afe-calibrate args program rig values) $(O)/libafe.a
 
 $(tools):
 	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LDLIBS)
 
 # A thread that waits for a frozen iiod may outlive sane_exit(), so its code must stay loaded.
-$(backend): $(call objects,sane,backend config options reader report) $(O)/libafe.a
+$(backend): $(call objects,sane,backend config devices job options reader report spool) \
+	$(O)/libafe.a
 	$(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-soname,$(@F),-z,nodelete -o $@ $^ $(LDLIBS)
 
 # The name of this file changes when a library comes or goes, and all is built again.
 features := $(O)/features.png-$(PNG).tiff-$(TIFF)
 $(features):
-	@mkdir -p $(O)/lib $(O)/cli $(O)/sane
+	@mkdir -p $(O)
 	@$(RM) $(O)/features.*
 	@touch $@
 
-$(O)/%.o: %.c $(wildcard */*.h) Makefile $(features)
+$(O)/%.o: %.c $(wildcard */*.h lib/*/*.h) Makefile ../../debian/changelog $(features)
+	@mkdir -p $(@D)
 	$(CC) $(CPPFLAGS) $(CFLAGS) -c -o $@ $<
 
 install: all
@@ -85,6 +85,6 @@ endif
 
 clean:
 	$(RM) $(tools) $(backend) $(O)/libafe.a $(O)/features.* \
-		$(O)/lib/*.o $(O)/cli/*.o $(O)/sane/*.o
+		$(O)/lib/*/*.o $(O)/cli/*.o $(O)/sane/*.o
 
 .PHONY: all install clean

@@ -6,9 +6,15 @@
  * a signal. It has no global state, and reads and writes numbers alike in every
  * locale. It is linked statically, so this interface is free to change.
  *
- * Every object belongs to a struct afe, and one thread at a time may use that
- * and its objects. A function that fails returns -1 or NULL, and leaves a
- * message there. Functions that close or free an object accept NULL.
+ * Every object belongs to a struct afe, which is freed last, and one thread at a
+ * time may use that and its objects. What a call opens, its caller closes; those
+ * functions accept NULL. A pointer that an object returns is the object's. Requests
+ * are copied, but their strings must outlive the object.
+ *
+ * A function that fails returns -1 or NULL, and leaves a kind and a message in the
+ * handle. A call at the wrong time fails with AFE_INVALID and changes nothing.
+ * Calls that take a device or a file may block, and those that may do so for long
+ * say "Blocks". afe_cancel() ends their wait.
  */
 #ifndef AFE_H
 #define AFE_H
@@ -16,7 +22,6 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
-#include <stdio.h>
 
 #define AFE_MAX_INPUTS		3
 #define AFE_MAX_PIXELS		1048576
@@ -25,12 +30,12 @@
 #define AFE_MAX_EXPOSURES	(2 * AFE_MAX_INPUTS)
 #define AFE_MAX_ROW_DISTANCE	256
 #define AFE_MAX_DPI		100000
-/* The sum of so many by so many samples fits 32 bits. */
+/* The sum of so many samples fits 32 bits, and so does that of so many by so many. */
+#define AFE_MAX_AVERAGE		65536
 #define AFE_MAX_BIN		256
 /* The size of an attribute's name or value, or of a label, with the final zero */
 #define AFE_WORD_SIZE		64
-
-#define AFE_PRINTF(text, first)	__attribute((format(printf, text, first)))
+#define AFE_NODE_SIZE		256
 
 /* The handle: messages and cancellation */
 
@@ -43,6 +48,41 @@ enum afe_error {
 	AFE_NO_DEVICE,
 	AFE_DENIED,
 	AFE_BUSY,
+	/* The device cannot do what was asked, or the call came at the wrong time. */
+	AFE_INVALID,
+	/* The samples look as a wrong bus would make them. */
+	AFE_BAD_BUS,
+};
+
+/* What the user could do about a message. The words for that are the program's. */
+enum afe_advice {
+	AFE_LIST_DEVICES,
+	/* A device's ID follows this one. */
+	AFE_CHOOSE_DEVICE,
+	AFE_CHOOSE_INPUT,
+	AFE_GIVE_HEIGHT,
+	AFE_WATCH_LIVE,
+	AFE_CHECK_BUS,
+	AFE_LOWER_WHITE,
+	AFE_SETTLE_LAMP,
+	AFE_FOLLOW_LAMP,
+	AFE_DARK_ONLY,
+	AFE_NUM_ADVICE
+};
+
+struct afe_info;
+
+/* What a motor's controller needs to know of a scan */
+struct afe_motion {
+	/* The scan is about to start, or else has ended. */
+	bool start;
+	const char *device;
+	/* The lines that it takes from the sensor, or 0 if it is endless */
+	unsigned long long lines;
+	/* Under a trigger, the most that there can be */
+	double line_rate_hz;
+	/* At the end, the steps that a line timer has made; -1 where they are not known */
+	long long steps;
 };
 
 /* Each may be NULL. Those that can fail return 0 or -1. */
@@ -52,12 +92,19 @@ struct afe_callbacks {
 	void (*note)(void *user, const char *text);
 	/* Receives what makes the result worse than it could be, such as a smudge on the strip. */
 	void (*warn)(void *user, const char *text);
-	/* Starts or stops lamp and motor. A stop follows every start, even one that failed. */
-	int (*drive)(void *user, bool start);
+	/*
+	 * Starts or stops lamp and motor. A stop follows every start, even one that failed.
+	 * It comes from a thread of the library if the stream ends between two reads.
+	 */
+	int (*drive)(void *user, const struct afe_motion *motion);
+	/* Brings the white strip into view, or takes it away. As above, both come in pairs. */
+	int (*strip)(void *user, const struct afe_info *info, bool in_view);
 	/* Switches the lamp for a calibration, and returns when it is steady. */
 	int (*light)(void *user, bool on);
 	/* Reports how far the encoding of an image has come. */
 	void (*encoding)(void *user, unsigned int lines, unsigned int total);
+	/* By enum afe_advice, what to add to such a message, as in "; try --input" */
+	const char * const *advice;
 };
 
 /* Return NULL, with errno set, if there is no memory or no descriptor. */
@@ -68,8 +115,9 @@ void afe_free(struct afe *afe);
 enum afe_error afe_error(const struct afe *afe);
 const char *afe_message(const struct afe *afe);
 void afe_clear_error(struct afe *afe);
-/* Add a line to the message, and return -1. */
-int afe_fail(struct afe *afe, const char *format, ...) AFE_PRINTF(2, 3);
+/* Copy the message and clear it in one step, as a running scan may add to it at any time. */
+#define AFE_MESSAGE_SIZE	16384
+void afe_take_message(struct afe *afe, char text[AFE_MESSAGE_SIZE]);
 
 /*
  * End every wait, from now until afe_resume(). Any thread and any signal
@@ -78,46 +126,6 @@ int afe_fail(struct afe *afe, const char *format, ...) AFE_PRINTF(2, 3);
 void afe_cancel(struct afe *afe);
 void afe_resume(struct afe *afe);
 bool afe_cancelled(const struct afe *afe);
-void afe_sleep(struct afe *afe, double seconds);
-double afe_now_s(void);
-
-/* Run "@command @argument" in the shell, with its output going to standard error. */
-int afe_run_command(struct afe *afe, const char *command, const char *argument);
-/* The argument is "start" or "stop", and the terminal cannot interrupt the latter. */
-int afe_run_scan_command(struct afe *afe, const char *command, bool start);
-
-/* Text that people write */
-
-/* Decimal digits with an optional sign, and nothing else */
-bool afe_parse_integer(const char *text, long long *value);
-/* The same, with at most one decimal point or decimal comma */
-bool afe_parse_decimal(const char *text, double *value);
-/* Compare without regard to the case of ASCII letters. */
-bool afe_same_word(const char *a, const char *b);
-
-/* The caller fills in the first part, and leaves the rest zero. */
-struct afe_text {
-	struct afe *afe;
-	FILE *file;
-	/* For messages: the file's name, and what it should be */
-	const char *name;
-	const char *kind;
-	/* A '#' within double quotes starts no comment. */
-	bool quotes;
-
-	/* Of the last line, from 1 */
-	unsigned int number;
-	enum { AFE_UNREAD, AFE_UTF8, AFE_UTF16LE, AFE_UTF16BE } encoding;
-	bool after_cr;
-	/* UTF-8 that is decoded and not yet read, last byte first */
-	uint8_t held[4];
-	unsigned int num_held;
-};
-
-/* Read the next line that is not blank, without comment and margins. Return 1, 0 or -1. */
-int afe_text_next(struct afe_text *text, char *line, size_t size);
-/* Fail with the file's name and the number of the last line. */
-int afe_text_refuse(const struct afe_text *text, const char *why);
 
 /* Devices */
 
@@ -153,6 +161,10 @@ struct afe_pixels {
 struct afe_info {
 	char id[AFE_WORD_SIZE];
 	char part[AFE_WORD_SIZE];
+	/* From the device tree, or empty */
+	char label[AFE_WORD_SIZE];
+	/* The ID and the label, for messages */
+	char name[2 * AFE_WORD_SIZE];
 	bool remote;
 	bool color;
 	/* The board has a line timer, and that switches a light for each input. */
@@ -191,26 +203,45 @@ struct afe_range {
 	double max;
 };
 
+/* Blocks. A device that is closed before its scan lasts until the scan is closed too. */
 struct afe_device *afe_device_open(struct afe *afe, const struct afe_address *address);
 void afe_device_close(struct afe_device *dev);
-/* Call @visit for each device at @address. It is a failure if there is none. */
+/* Blocks. Lend each device at @address to @visit. It is a failure if there is none. */
 int afe_device_for_each(struct afe *afe, const struct afe_address *address,
 			int (*visit)(struct afe_device *dev, void *user), void *user);
 const struct afe_info *afe_device_info(const struct afe_device *dev);
+/* The path of its node in the device tree, or "" if the driver does not tell */
+void afe_device_node(struct afe_device *dev, char node[AFE_NODE_SIZE]);
 int afe_device_settings(struct afe_device *dev, struct afe_settings *settings);
 /* Read the limits of a level, and its value on the input that a gray scan would use first. */
 int afe_device_level(struct afe_device *dev, enum afe_level_kind kind, struct afe_range *range,
 		     double *value);
 
-struct afe_timing_status {
-	struct afe_range exposure_range;
-	/* By input */
+/* What a scan can ask for */
+struct afe_offer {
+	/* The indexes of the red, green and blue inputs; -1 for one that cannot be scanned */
+	int inputs[3];
+	/* All three can be scanned at once. */
+	bool color;
+
+	/* The rest is 0 without a line timer. These hold unless a scan sets others. */
 	double exposures_s[AFE_MAX_INPUTS];
+	/* 0 is as fast as the exposure allows. */
 	double line_rate_hz;
+	struct afe_range exposure_range;
+	bool lights;
+	/* There is no shutter, so the exposure is the time of a line. */
+	bool line_exposes;
+	/* A line takes at least a readout, and at least its exposure and a pause. */
+	double readout_s;
+	double pause_s;
+	double pixel_s;
 };
 
-/* The device must have a line timer. */
-int afe_device_timing(struct afe_device *dev, struct afe_timing_status *status);
+/* A @calibration that is NULL or unreadable narrows nothing. It is the scan that judges it. */
+int afe_device_offer(struct afe_device *dev, const char *calibration, struct afe_offer *offer);
+/* The highest line rate for the longest exposure of a scan */
+double afe_offer_top_rate(const struct afe_offer *offer, double exposure_s, bool color);
 
 struct afe_exposure {
 	/* Empty for all inputs in use */
@@ -252,6 +283,18 @@ struct afe_level {
 	double value;
 };
 
+/* What the samples of a row are to be. Every mean is taken before a clip. */
+enum afe_scale {
+	/* From black to white, or over the ADC's range. A mean has 16 bits. */
+	AFE_FULL_SCALE,
+	/* The same, but a mean of the ADC's codes is rounded to such a code. */
+	AFE_CODES,
+	/* A calibrated scan has some room below black and above white. */
+	AFE_HEADROOM,
+	/* It has room for all that the ADC can give, and a mean is not rounded. */
+	AFE_EXACT,
+};
+
 /* All zeros ask for an endless raw scan of the active pixels, in color if there is any. */
 struct afe_scan_request {
 	struct afe_setup setup;
@@ -260,6 +303,8 @@ struct afe_scan_request {
 	/* The name of a file whose settings take the place of the levels, clamp and exposure */
 	const char *calibration;
 	bool gray;
+	/* Give the mean of the colors, if there are three. */
+	bool mix;
 
 	/* Cut lines of this length instead of the device's, and keep all their pixels. */
 	unsigned int line_length;
@@ -276,6 +321,9 @@ struct afe_scan_request {
 	unsigned int left;
 	/* Each pixel of the picture is the mean of @bin by @bin of the sensor's; 0 is 1. */
 	unsigned int bin;
+	/* Each row is the mean of so many times as many lines; 0 is 1. */
+	unsigned int average;
+	enum afe_scale scale;
 	/* The size of the picture; 0 is as much as there is. */
 	unsigned int width;
 	unsigned int lines;
@@ -289,9 +337,15 @@ struct afe_format {
 	unsigned int width;
 	unsigned int colors;
 	unsigned int bits;
+	/* The levels in rows that have room beyond them, else both 0 */
+	unsigned int black;
+	unsigned int white;
+	/* Each row is followed by another that has its samples' fractions, in 1/65536. */
+	bool fractions;
 	/* The row's place on the sensor */
 	unsigned int first_pixel;
 	unsigned int pixel_step;
+	bool mirrored;
 	/* In a row that is not cropped or binned, every @num_inputs'th sample is from one input. */
 	unsigned int num_inputs;
 	struct {
@@ -310,11 +364,19 @@ enum afe_state {
 	AFE_CHANGED,
 	/* Black has left the ADC's range. */
 	AFE_CLIPPED,
+	/* The line timer's steps, trigger or line rate did not stay as they were set. */
+	AFE_STRETCHED,
 };
 
+/* All but @rows is known once the scan has ended. */
 struct afe_stream_status {
+	/* The rows that were read, and whether those are all that the request has */
+	unsigned long long rows;
+	bool complete;
 	enum afe_state state;
-	/* For AFE_LOST */
+	/* For AFE_STOPPED */
+	double timeout_s;
+	/* For AFE_LOST and AFE_STRETCHED */
 	char why[160];
 	/* The loss was the reader's fault. */
 	bool overflowed;
@@ -324,13 +386,23 @@ struct afe_stream_status {
 	bool cut_line;
 	/* Whole lines that iiod or libiio may have dropped when the stream ended */
 	unsigned int lines_in_doubt;
-	/* What another program changed, or "". It is final after afe_scan_stop(). */
+	/* What another program changed, or "". */
 	char changed[AFE_WORD_SIZE];
 };
 
+enum afe_read {
+	/* No scan is running, or the drive callback could not stop it. */
+	AFE_READ_FAILED = -1,
+	/* The scan has stopped, and its status says why. */
+	AFE_READ_END,
+	/* No row is ready. Pass on those so far, as the next call may wait. */
+	AFE_READ_PAUSE,
+	AFE_READ_ROW,
+};
+
 /*
- * Have @dev to ourselves until it is closed, and set it up. A failure leaves
- * its settings as they were. The strings of @request must outlive the scan.
+ * Blocks. Have @dev to ourselves until it is closed, and set it up. It has one scan
+ * at a time, and a failure leaves its settings as they were.
  */
 struct afe_scan *afe_scan_open(struct afe_device *dev, const struct afe_scan_request *request);
 void afe_scan_close(struct afe_scan *scan);
@@ -338,13 +410,11 @@ const struct afe_format *afe_scan_format(const struct afe_scan *scan);
 /* Lines of "NAME VALUE" that depend neither on the time nor on the way to the device */
 const char *afe_scan_description(const struct afe_scan *scan);
 
-/* After a start that succeeded, wait and take rows in turn, and then stop. */
+/* Blocks. Start stream, lamp and motor. A scan that ended early may be started again. */
 int afe_scan_start(struct afe_scan *scan);
-/* Wait a little for data. Return false if the stream has ended or is cancelled. */
-bool afe_scan_wait(struct afe_scan *scan);
-/* Return the next row, which lasts until the next call, or NULL if it is time to wait. */
-const uint16_t *afe_scan_row(struct afe_scan *scan);
-/* This fails only if the drive callback does. It may change the status to AFE_CHANGED. */
+/* Blocks, but only after a pause. *@row lasts until the next read, start or close. */
+enum afe_read afe_scan_read(struct afe_scan *scan, const uint16_t **row);
+/* Blocks. End a scan early, if it runs. This fails only if the drive callback does. */
 int afe_scan_stop(struct afe_scan *scan);
 const struct afe_stream_status *afe_scan_status(const struct afe_scan *scan);
 /* Add to the message why a stream that should have gone on has ended, and return -1. */
@@ -374,6 +444,8 @@ void afe_encoder_free(struct afe_encoder *encoder);
 size_t afe_encoder_row_bytes(const struct afe_encoder *encoder);
 /* @dst is aligned for samples of the encoding's size. */
 void afe_encode(struct afe_encoder *encoder, void *dst, const uint16_t *row);
+/* Pack a row into bits from the top one on, set for what is below @white. It may be in place. */
+void afe_threshold(uint8_t *bits, const uint8_t *gray, size_t width, unsigned int white);
 
 /* Image files */
 
@@ -385,6 +457,8 @@ enum afe_file_type {
 	AFE_PPM,
 	AFE_PNG,
 	AFE_TIFF,
+	/* For rows of AFE_EXACT. Its height must be known. */
+	AFE_CSV,
 };
 
 struct afe_image_request {
@@ -398,10 +472,14 @@ struct afe_image_request {
 	enum afe_gamma gamma;
 	/* 0 if it is not known */
 	double dpi;
+	/* The number of the first row, for the names of a CSV's columns */
+	unsigned long long first_line;
+	/* Keep up to @height rows of a PNM in memory, and write them when it is finished. */
+	bool held;
 };
 
 struct afe_image_status {
-	/* The file that has the rows. For PNG and TIFF it is a PNM until afe_image_finish(). */
+	/* The file that has the rows. Whatever the type, it is a PNM until afe_image_finish(). */
 	const char *name;
 	unsigned int height;
 	size_t row_bytes;
@@ -412,19 +490,19 @@ struct afe_image *afe_image_open(struct afe *afe, const struct afe_image_request
 /* @description is lines of "NAME VALUE", which the file records. */
 int afe_image_begin(struct afe_image *image, const struct afe_format *format,
 		    const char *description);
-/* After a failure of these two, add no more rows. Those that were written stay. */
+/* These block while a pipe is full. A failure ends the image, with the rows that were written. */
 int afe_image_add_row(struct afe_image *image, const uint16_t *row);
 int afe_image_flush(struct afe_image *image);
-/* Encode a PNG or TIFF, which takes time. If that fails or is cancelled, the PNM stays. */
+/* Blocks. Flush, and encode the PNM if need be. If that fails or is cancelled, it stays. */
 int afe_image_finish(struct afe_image *image);
 struct afe_image_status afe_image_status(const struct afe_image *image);
 int afe_image_close(struct afe_image *image);
 
 /* Calibration */
 
-struct afe_calibrator;
-
 struct afe_calibration_request {
+	/* The file to write, or "-" for standard output */
+	const char *name;
 	struct afe_setup setup;
 	/* The lines to average for the shading */
 	unsigned int lines;
@@ -432,17 +510,24 @@ struct afe_calibration_request {
 	double white;
 	/* These always see white, and each line is to be corrected by them. There may be none. */
 	struct afe_pixels white_pixels;
+	/* Measure black alone. The exposure stays, and so do the gains once these are set. */
+	bool dark_only;
+	struct afe_level gains[AFE_MAX_LEVELS];
+	unsigned int num_gains;
 };
 
 struct afe_calibration_report {
+	/* These two hold after a failure too. The earlier settings are back if @restored. */
+	bool written;
+	bool restored;
 	unsigned int num_inputs;
 	struct afe_input_report {
-		const char *label;
+		char label[AFE_WORD_SIZE];
 		double gain;
 		int offset;
 		/* 0 without a line timer */
 		double exposure_s;
-		/* Shares of the ADC's range */
+		/* Shares of the ADC's range. White is 0 if it was not measured. */
 		double black;
 		double white;
 		double noise;
@@ -450,18 +535,10 @@ struct afe_calibration_report {
 	} inputs[AFE_MAX_INPUTS];
 };
 
-/* Make sure that the file @name, or "-" for standard output, can be written. */
-struct afe_calibrator *afe_calibrator_open(struct afe *afe, const char *name);
-/* Have @dev to ourselves until it is closed, and remember its settings. */
-int afe_calibrator_claim(struct afe_calibrator *calibrator, struct afe_device *dev,
-			 const struct afe_calibration_request *request);
-/* Set the modes and the clamp level of the request. */
-int afe_calibrator_set_up(struct afe_calibrator *calibrator);
-/* With the white strip in view, set the levels and write the file. */
-int afe_calibrator_run(struct afe_calibrator *calibrator, struct afe_calibration_report *report);
-/* After a failure, give the device the settings that it had when it was claimed. */
-int afe_calibrator_undo(struct afe_calibrator *calibrator);
-int afe_calibrator_close(struct afe_calibrator *calibrator);
+/* Blocks. Set the levels of the device at @address by the white strip, and write the file. */
+int afe_calibrate(struct afe *afe, const struct afe_address *address,
+		  const struct afe_calibration_request *request,
+		  struct afe_calibration_report *report);
 
 /* A check of the bus from the chip to memory */
 
@@ -477,7 +554,7 @@ struct afe_bus_report {
 	char text[2048];
 };
 
-/* A wrong bus is no failure. The settings are put back whatever happens. */
+/* Blocks. A wrong bus is no failure. The settings are put back whatever happens. */
 int afe_check_bus(struct afe_device *dev, const struct afe_bus_request *request,
 		  struct afe_bus_report *report);
 

@@ -1,19 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The handle, through which all else reports failures and learns that it is cancelled. */
+/* The handle, through which all else reports failures, warnings and notes. */
 
-#include <errno.h>
-#include <limits.h>
-#include <math.h>
-#include <poll.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/eventfd.h>
-#include <time.h>
 #include <unistd.h>
 
-#include "handle.h"
-
-#define CACHE_LINE	64
+#include "base/handle.h"
 
 struct afe *afe_new(const struct afe_callbacks *callbacks)
 {
@@ -27,6 +20,7 @@ struct afe *afe_new(const struct afe_callbacks *callbacks)
 		free(afe);
 		return NULL;
 	}
+	pthread_mutex_init(&afe->lock, NULL);
 	if (callbacks)
 		afe->callbacks = *callbacks;
 
@@ -52,169 +46,58 @@ const char *afe_message(const struct afe *afe)
 
 void afe_clear_error(struct afe *afe)
 {
+	pthread_mutex_lock(&afe->lock);
 	afe->error = AFE_OK;
 	afe->message[0] = '\0';
+	pthread_mutex_unlock(&afe->lock);
 }
 
-static void add_line(struct afe *afe, enum afe_error error, const char *format, va_list args)
+void afe_take_message(struct afe *afe, char text[AFE_MESSAGE_SIZE])
 {
-	size_t len = strlen(afe->message);
+	pthread_mutex_lock(&afe->lock);
+	memcpy(text, afe->message, strlen(afe->message) + 1);
+	afe->error = AFE_OK;
+	afe->message[0] = '\0';
+	pthread_mutex_unlock(&afe->lock);
+}
 
+int afe_fail_as(struct afe *afe, enum afe_error error, const char *format, ...)
+{
+	va_list args;
+	size_t len;
+
+	pthread_mutex_lock(&afe->lock);
+	len = strlen(afe->message);
 	if (!afe->error)
 		afe->error = error;
 	if (len && len < sizeof(afe->message) - 1)
 		afe->message[len++] = '\n';
+
+	va_start(args, format);
 	vformat_text(afe->message + len, sizeof(afe->message) - len, format, args);
-}
-
-int afe_fail(struct afe *afe, const char *format, ...)
-{
-	va_list args;
-
-	va_start(args, format);
-	add_line(afe, AFE_FAILED, format, args);
 	va_end(args);
+	pthread_mutex_unlock(&afe->lock);
 
 	return -1;
 }
 
-int fail_as(struct afe *afe, enum afe_error error, const char *format, ...)
+/* Return the program's words to end a message with, which may be none. */
+const char *advice(const struct afe *afe, enum afe_advice which)
 {
-	va_list args;
-
-	va_start(args, format);
-	add_line(afe, error, format, args);
-	va_end(args);
-
-	return -1;
+	return afe->callbacks.advice ? afe->callbacks.advice[which] ?: "" : "";
 }
 
-static void tell(struct afe *afe, void (*receive)(void *user, const char *text),
-		 const char *format, va_list args)
+void notify(struct afe *afe, bool warn, const char *format, ...)
 {
+	typeof(afe->callbacks.note) receive = warn ? afe->callbacks.warn : afe->callbacks.note;
 	char text[512];
+	va_list args;
 
 	if (!receive)
 		return;
 
+	va_start(args, format);
 	vformat_text(text, sizeof(text), format, args);
+	va_end(args);
 	receive(afe->callbacks.user, text);
-}
-
-void note(struct afe *afe, const char *format, ...)
-{
-	va_list args;
-
-	va_start(args, format);
-	tell(afe, afe->callbacks.note, format, args);
-	va_end(args);
-}
-
-void warning(struct afe *afe, const char *format, ...)
-{
-	va_list args;
-
-	va_start(args, format);
-	tell(afe, afe->callbacks.warn, format, args);
-	va_end(args);
-}
-
-/*
- * The memory starts on a cache line, which vector instructions like. Of several
- * allocations that fail together, only the first leaves a message.
- */
-void *allocate(struct afe *afe, size_t count, size_t size)
-{
-	void *memory;
-	size_t bytes;
-
-	if (!__builtin_mul_overflow(count ?: 1, size, &bytes) &&
-	    !posix_memalign(&memory, CACHE_LINE, bytes))
-		return memory;
-
-	if (afe->error != AFE_NO_MEMORY)
-		fail_as(afe, AFE_NO_MEMORY, "out of memory");
-
-	return NULL;
-}
-
-void *zalloc(struct afe *afe, size_t count, size_t size)
-{
-	void *memory = allocate(afe, count, size);
-
-	return memory ? memset(memory, 0, count * size) : NULL;
-}
-
-/* The caller frees the text. */
-char *new_text(struct afe *afe, const char *format, ...)
-{
-	va_list args;
-	size_t size;
-	char *text;
-
-	va_start(args, format);
-	size = vformat_text(NULL, 0, format, args) + 1;
-	va_end(args);
-
-	text = zalloc(afe, 1, size);
-	if (!text)
-		return NULL;
-
-	va_start(args, format);
-	vformat_text(text, size, format, args);
-	va_end(args);
-
-	return text;
-}
-
-void afe_cancel(struct afe *afe)
-{
-	int error = errno;
-
-	afe->cancelled = true;
-	eventfd_write(afe->cancel_fd, 1);
-	errno = error;
-}
-
-void afe_resume(struct afe *afe)
-{
-	eventfd_t count;
-
-	afe->cancelled = false;
-	eventfd_read(afe->cancel_fd, &count);
-	/* A cancel that came between those two lines must not be half lost. */
-	if (afe->cancelled)
-		afe_cancel(afe);
-}
-
-bool afe_cancelled(const struct afe *afe)
-{
-	return afe->cancelled;
-}
-
-double afe_now_s(void)
-{
-	struct timespec now;
-
-	clock_gettime(CLOCK_MONOTONIC, &now);
-
-	return now.tv_sec + now.tv_nsec / 1e9;
-}
-
-/* Return whether @fd became ready before @cancel_fd and the time limit. Either may be -1. */
-bool wait_for(int fd, short events, int cancel_fd, double seconds)
-{
-	struct pollfd fds[] = { { .fd = fd, .events = events }, { cancel_fd, .events = POLLIN } };
-	double end_s = afe_now_s() + seconds;
-
-	while (poll(fds, ARRAY_SIZE(fds), fmin(ceil(1000 * seconds), INT_MAX)) < 0 &&
-	       errno == EINTR)
-		seconds = fmax(end_s - afe_now_s(), 0);
-
-	return fds[0].revents;
-}
-
-void afe_sleep(struct afe *afe, double seconds)
-{
-	wait_for(-1, 0, afe->cancel_fd, seconds);
 }

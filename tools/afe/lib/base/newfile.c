@@ -3,24 +3,53 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "newfile.h"
+#include "base/newfile.h"
+
+#define MAX_LINKS	40
 
 static int cannot_write(const struct newfile *file)
 {
 	return afe_fail(file->afe, "cannot write %s: %s", file->name, error_text(errno));
 }
 
+static int folder_length(const char *path)
+{
+	const char *slash = strrchr(path, '/');
+
+	return slash ? slash + 1 - path : 0;
+}
+
+/* Unlike realpath(), this follows a link to a file that does not exist yet. */
+static char *follow_links(const char *name)
+{
+	char *path = strdup(name), target[PATH_MAX];
+	ssize_t len;
+
+	for (int links = 0; path && (len = readlink(path, target, sizeof(target))) > 0; links++) {
+		char *link = path;
+
+		errno = ELOOP;
+		if (links == MAX_LINKS ||
+		    asprintf(&path, "%.*s%.*s", *target == '/' ? 0 : folder_length(link), link,
+			     (int)len, target) < 0)
+			path = NULL;
+		free(link);
+	}
+
+	return path;
+}
+
 /* mkstemp() would not do: giving its file the usual mode means changing the process's umask. */
 static int open_temporary(struct newfile *file, mode_t mode)
 {
-	const char *slash = strrchr(file->path, '/');
-	int dir_len = slash ? slash + 1 - file->path : 0;
+	int dir_len = folder_length(file->path);
 
 	for (unsigned int try = 0; ; try++) {
 		char *name;
@@ -47,7 +76,7 @@ static int open_named(struct newfile *file)
 	if (stat(file->name, &old)) {
 		if (errno != ENOENT)
 			return -1;
-		file->path = strdup(file->name);
+		file->path = follow_links(file->name);
 		return file->path ? open_temporary(file, 0666) : -1;
 	}
 
@@ -64,7 +93,7 @@ static int open_named(struct newfile *file)
 	if (file->old_fd < 0)
 		return -1;
 
-	file->path = realpath(file->name, NULL);
+	file->path = follow_links(file->name);
 	if (!file->path || open_temporary(file, 0600))
 		return -1;
 

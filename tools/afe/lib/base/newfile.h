@@ -2,7 +2,7 @@
 #ifndef AFE_NEWFILE_H
 #define AFE_NEWFILE_H
 
-#include "handle.h"
+#include "base/handle.h"
 
 /* A file that takes its name, and the place of an older one, only when told to */
 struct newfile {

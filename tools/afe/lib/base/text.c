@@ -4,14 +4,21 @@
 #include <errno.h>
 #include <string.h>
 
-#include "handle.h"
+#include "base/handle.h"
 
 #define UTF8_BOM	"\xef\xbb\xbf"
 #define BLANKS		" \t"
 #define NBSP		0xa0
 
-int afe_text_refuse(const struct afe_text *text, const char *why)
+int afe_text_refuse(const struct afe_text *text, const char *format, ...)
 {
+	char why[256];
+	va_list args;
+
+	va_start(args, format);
+	vformat_text(why, sizeof(why), format, args);
+	va_end(args);
+
 	return afe_fail(text->afe, "%s:%u: %s", text->name, text->number, why);
 }
 
@@ -129,8 +136,8 @@ static int read_line(struct afe_text *text, char *line, size_t size)
 		quoted ^= text->quotes && c == '"';
 		comment |= c == '#' && !quoted;
 		if (c < ' ' && c != '\t')
-			return afe_fail(text->afe, "%s:%u: this is not text, so it is no %s",
-					text->name, text->number, text->kind);
+			return afe_text_refuse(text, "this is not text, so it is no %s",
+					       text->kind);
 		if (comment)
 			continue;
 		if (len == size - 1)

@@ -6,20 +6,17 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "util.h"
+#include "base/util.h"
 
 #define DIGITS	"0123456789"
 
-/* The C library keeps this one ready, so making it cannot fail. */
-static locale_t new_c_locale(void)
-{
-	return newlocale(LC_ALL_MASK, "C", (locale_t)0);
-}
-
-/* This affects the calling thread alone. Give the result to leave_c_locale(). */
+/*
+ * This affects the calling thread alone, and cannot fail, as the C library keeps that
+ * locale ready. Give the result to leave_c_locale().
+ */
 static locale_t enter_c_locale(void)
 {
-	return uselocale(new_c_locale());
+	return uselocale(newlocale(LC_ALL_MASK, "C", (locale_t)0));
 }
 
 static void leave_c_locale(locale_t before)
@@ -89,6 +86,42 @@ bool copy_string(char *dst, size_t size, const char *src)
 	dst[len] = '\0';
 
 	return !src[len];
+}
+
+/* Return the bytes of the printable character beyond ASCII that @s starts with, or 0. */
+static size_t utf8_length(const uint8_t *s)
+{
+	static const uint32_t least[] = { [2] = 0xa0, [3] = 0x800, [4] = 0x10000 };
+	size_t len = 2 + (*s >= 0xe0) + (*s >= 0xf0);
+	uint32_t code = *s & 0xff >> len;
+
+	for (size_t i = 1; i < len; i++) {
+		if (*s < 0xc0 || s[i] >> 6 != 2)
+			return 0;
+		code = code << 6 | (s[i] & 0x3f);
+	}
+
+	return code >= least[len] && code <= 0x10ffff && code >> 11 != 0xd800 >> 11 ? len : 0;
+}
+
+/* Copy as many whole characters as fit, with \xNN for each byte that is no text. */
+void escape_text(char *dst, size_t size, const char *src, unsigned int keep)
+{
+	*dst = '\0';
+	for (size_t at = 0; *src; at += strlen(dst + at)) {
+		size_t len = keep & KEEP_UTF8 ? utf8_length((const uint8_t *)src) : 0;
+
+		if ((*src >= ' ' && *src <= '~') || (*src == '\n' && keep & KEEP_NEWLINES))
+			len = 1;
+		if (at + (len ?: strlen("\\xNN")) >= size)
+			break;
+
+		if (len)
+			copy_string(dst + at, len + 1, src);
+		else
+			format_text(dst + at, size - at, "\\x%02x", (uint8_t)*src);
+		src += len ?: 1;
+	}
 }
 
 static const char *after_sign(const char *text)

@@ -9,8 +9,7 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
-#include "handle.h"
-#include "worker.h"
+#include "base/worker.h"
 
 struct worker {
 	void *data;

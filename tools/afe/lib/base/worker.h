@@ -4,7 +4,7 @@
 
 #include <sys/types.h>
 
-#include "afe.h"
+#include "base/handle.h"
 
 struct worker;
 

@@ -80,7 +80,7 @@ struct bus_lines {
 	unsigned int dead;
 };
 
-/* bus-record.c */
+/* record.c */
 struct bus_step bus_step(const struct bus_record *record, unsigned int step);
 int bus_period_units(const struct bus_format *format);
 bool bus_record_init(struct bus_record *record);
@@ -89,7 +89,7 @@ void bus_record_keep(struct bus_record *record, unsigned int step, const uint8_t
 const uint16_t *bus_record_line(const struct bus_record *record, unsigned int step,
 				unsigned int line);
 
-/* bus-fit.c */
+/* fit.c */
 int bus_beat_role(const struct bus_format *format, int beat);
 double bus_fit(const struct bus_record *record, const struct bus_wiring *wiring);
 struct bus_lines bus_clipped_lines(const struct bus_record *record,
@@ -97,7 +97,7 @@ struct bus_lines bus_clipped_lines(const struct bus_record *record,
 double bus_noise(const struct bus_record *record, bool high_gain);
 bool bus_beats_mix(const struct bus_record *record, bool plausible);
 
-/* bus-verdict.c */
+/* verdict.c */
 void bus_judge(const struct bus_record *record, struct afe_bus_report *report);
 
 #endif

@@ -6,8 +6,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "bus.h"
-#include "stream.h"
+#include "buscheck/bus.h"
+#include "device/stream.h"
 
 /* Fewer dark pixel periods leave no margin for a wrong latency. */
 #define MIN_DARK_PERIODS	4
@@ -28,17 +28,17 @@ struct checker {
 static int cannot_debug(struct afe_device *dev, int error)
 {
 	if (error != -ENOENT)
-		return afe_fail(dev->afe, "%s: cannot use its debug attributes: %s", dev->info.id,
+		return afe_fail(dev->afe, "%s: cannot use its debug attributes: %s", dev->info.name,
 				error_text(-error));
 
 	return afe_fail(dev->afe,
 			"%s: a check of the bus needs the driver's debug attributes; mount debugfs, and be root",
-			dev->info.id);
+			dev->info.name);
 }
 
 static int read_description(struct checker *c)
 {
-	int ret = link_get_debug(c->dev->link, "bus", c->description + 1,
+	int ret = link_get_long(c->dev->link, DEBUG_ATTR("bus"), c->description + 1,
 				 sizeof(c->description) - 1);
 
 	if (ret)
@@ -60,7 +60,7 @@ static int find_value(struct checker *c, const char *name, int *value)
 	at = strstr(c->description, key);
 	if (!at || sscanf(at + strlen(key), "%d", value) != 1)
 		return afe_fail(c->dev->afe, "%s: the driver does not describe the bus's %s",
-				c->dev->info.id, name);
+				c->dev->info.name, name);
 
 	return 0;
 }
@@ -139,11 +139,14 @@ static int choose_pixels(struct checker *c, bool masked)
 	record->pixels = (masked ? info->masked.length : info->line.length) / info->interleave;
 
 	if (record->pixels < MIN_DARK_PERIODS)
-		return afe_fail(c->dev->afe,
-				"a check of the bus needs at least %d %spixels in a line",
-				MIN_DARK_PERIODS * info->interleave, masked ? "masked " : "");
+		return invalid(c->dev->afe,
+			       "a check of the bus needs at least %d %spixels in a line",
+			       MIN_DARK_PERIODS * info->interleave, masked ? "masked " : "");
 
-	return bus_record_init(record) ? 0 : fail_as(c->dev->afe, AFE_NO_MEMORY, "out of memory");
+	if (!bus_record_init(record))
+		return afe_fail_as(c->dev->afe, AFE_NO_MEMORY, "out of memory");
+
+	return 0;
 }
 
 static int apply_step(struct checker *c, const struct bus_step *step)
@@ -190,64 +193,43 @@ static int learn_levels(struct checker *c)
 static int record_step(struct checker *c, unsigned int step)
 {
 	const struct bus_step settings = bus_step(&c->record, step);
-	size_t line_bytes = sizeof(uint16_t) * c->layout.line_scans * c->layout.num_inputs;
-	size_t lines = (bus_stream_bytes(&c->record) + line_bytes - 1) / line_bytes;
-	const uint16_t *row = NULL;
+	size_t line_bytes = sizeof(uint16_t) * c->layout.line_samples;
+	size_t count = (bus_stream_bytes(&c->record) + line_bytes - 1) / line_bytes;
 	struct snapshot fixed;
-	struct stream stream;
-	uint8_t *bytes;
+	const struct stream_plan plan = { c->dev, &c->layout, count, .fixed = &fixed };
+	uint16_t *lines;
 	int ret;
 
 	if (apply_step(c, &settings) || snapshot_take(&fixed, c->dev, &c->layout))
 		return -1;
 
-	bytes = zalloc(c->dev->afe, lines, line_bytes);
-	if (!bytes)
+	ret = link_set(c->dev->link, DEBUG_ATTR("next_stream_raw"), "1");
+	if (ret)
+		return cannot_debug(c->dev, ret);
+
+	lines = stream_capture(&plan);
+	if (!lines) {
+		/* If ours did not start, another program's stream must not be the raw one. */
+		link_set(c->dev->link, DEBUG_ATTR("next_stream_raw"), "0");
 		return -1;
-
-	ret = link_set_debug(c->dev->link, "next_stream_raw", "1");
-	if (ret) {
-		cannot_debug(c->dev, ret);
-		goto out_free;
 	}
+	bus_record_keep(&c->record, step, (const uint8_t *)lines);
+	free(lines);
 
-	if (stream_start(&stream, &(struct stream_plan) { c->dev, &c->layout, lines, &fixed })) {
-		/* The stream that is raw must not be another program's. */
-		link_set_debug(c->dev->link, "next_stream_raw", "0");
-		goto out_free;
-	}
-
-	for (size_t line = 0; line < lines && (row = stream_wait_row(&stream)); line++)
-		memcpy(bytes + line * line_bytes, row, line_bytes);
-	stream_stop(&stream);
-
-	if (row)
-		bus_record_keep(&c->record, step, bytes);
-
-out_free:
-	free(bytes);
-
-	return row ? 0 : -1;
+	return 0;
 }
 
 /* Only a normal stream has the driver check the WM8141's flags. */
 static int check_flags(struct checker *c, struct afe_bus_report *report)
 {
-	struct stream stream;
-	bool whole = false;
+	uint16_t *line = stream_capture(&(struct stream_plan) { c->dev, &c->layout, .lines = 1 });
+	int ret = line ? 0 : -1;
 
-	if (stream_start(&stream, &(struct stream_plan) { c->dev, &c->layout, 1, NULL }))
-		return -1;
+	free(line);
+	if (!ret || afe_error(c->dev->afe) != AFE_BAD_BUS)
+		return ret;
 
-	while (!whole && stream_fill(&stream))
-		whole = stream_row(&stream);
-	stream_stop(&stream);
-
-	if (whole)
-		return 0;
-	if (!stream.status.slipped)
-		return stream_explain(&stream);
-
+	afe_clear_error(c->dev->afe);
 	report->sound = false;
 	copy_string(report->text, sizeof(report->text),
 		    "The data lines are sound, but the color flags are wrong.\n"
@@ -259,15 +241,12 @@ static int check_flags(struct checker *c, struct afe_bus_report *report)
 static int check(struct checker *c, const struct afe_bus_request *request,
 		 struct afe_bus_report *report)
 {
-	const struct afe_callbacks *callbacks = &c->dev->afe->callbacks;
-
 	if (apply_setup(c->dev, &request->setup) || learn_format(c) ||
 	    choose_inputs(c, request->setup.input) || choose_pixels(c, request->masked) ||
 	    learn_levels(c))
 		return -1;
 
-	if (!request->masked &&
-	    (timer_light(c->dev, false) || callbacks->light(callbacks->user, false)))
+	if (!request->masked && switch_light(c->dev, false, NULL, NULL))
 		return -1;
 
 	for (unsigned int step = 0; step < BUS_STEPS; step++)
@@ -285,16 +264,17 @@ int afe_check_bus(struct afe_device *dev, const struct afe_bus_request *request,
 		  struct afe_bus_report *report)
 {
 	struct checker checker = { .dev = dev };
-	struct afe_settings before;
 	int ret;
 
 	if (!request->masked && !dev->afe->callbacks.light)
-		return afe_fail(dev->afe, "a check of the bus needs a way to switch the lamp");
-	if (device_claim(dev) || settings_read(&before, dev, NULL))
+		return invalid(dev->afe, "a check of the bus needs a way to switch the lamp");
+	if (device_claim(dev))
 		return -1;
 
 	ret = check(&checker, request, report);
 	free(checker.record.units);
+	ret = device_restore(dev) ?: ret;
+	device_release(dev);
 
-	return settings_write(&before, dev) ?: ret;
+	return ret;
 }

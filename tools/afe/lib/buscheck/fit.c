@@ -9,7 +9,7 @@
 
 #include <math.h>
 
-#include "bus.h"
+#include "buscheck/bus.h"
 
 #define MAX_SLOT_BEATS	6
 /* A real chip's steps may differ this much from the datasheet's. */

@@ -3,7 +3,7 @@
 
 #include <stdlib.h>
 
-#include "bus.h"
+#include "buscheck/bus.h"
 
 /* So many samples of each input in each step are enough to see through noise. */
 #define WANTED_SAMPLES	512

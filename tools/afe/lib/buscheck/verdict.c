@@ -2,11 +2,10 @@
 /* Try each wiring that one mistake gives, and say which of them the record shows. */
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
-#include "bus.h"
-#include "util.h"
+#include "base/util.h"
+#include "buscheck/bus.h"
 
 /* The limit of wlf,latency-trim, and of the search */
 #define MAX_TRIM	64

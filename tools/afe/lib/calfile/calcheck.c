@@ -3,7 +3,7 @@
 
 #include <math.h>
 
-#include "calcheck.h"
+#include "calfile/calfile.h"
 
 /* The most that a level can seem to be if its thousands separator is read as a decimal mark */
 #define MAX_MISREAD	66
@@ -77,7 +77,7 @@ static const char *find_fault(const struct cal_pixel *pixel, const struct usual 
 {
 	bool falling = pixel->white < pixel->dark;
 
-	if (fabsf(pixel->white - pixel->dark) < CAL_MIN_SPAN)
+	if (fabsf(fminf(fmaxf(pixel->white, 0), UINT16_MAX) - pixel->dark) < CAL_MIN_SPAN)
 		return "white is too close to dark; write 'PIXEL dead' instead";
 	if (falling != usual->falling)
 		return "dark and white are swapped, to judge by the other rows";

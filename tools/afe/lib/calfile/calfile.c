@@ -3,17 +3,16 @@
 
 #include <errno.h>
 #include <math.h>
-#include <stdint.h>
-#include <stdlib.h>
 #include <string.h>
 
-#include "calcheck.h"
+#include "calfile/calfile.h"
 
 #define MAGIC		"afe-calibration"
 #define MAX_WORDS	4
 
 struct parser {
 	struct afe_text text;
+	struct pool *pool;
 	char line[256];
 	char *words[MAX_WORDS];
 	/* May be more than MAX_WORDS, and is 0 at the end of the file */
@@ -31,7 +30,7 @@ static int refuse(const struct parser *p, const char *why)
 	if (feof(p->text.file))
 		return fail_unfinished(p);
 
-	return afe_text_refuse(&p->text, why);
+	return afe_text_refuse(&p->text, "%s", why);
 }
 
 /* Split the next line that is not blank. All its words are meant in lower case. */
@@ -45,9 +44,15 @@ static int advance(struct parser *p)
 			*c += 'a' - 'A';
 
 	p->count = 0;
-	while ((word = strsep(&rest, " \t")))
+	while ((word = strsep(&rest, " \t"))) {
 		if (*word && p->count++ < MAX_WORDS)
 			p->words[p->count - 1] = word;
+		/* A label is the rest of its line. */
+		if (p->count == 1 && rest && !strcmp(word, "label")) {
+			p->words[p->count++] = rest;
+			break;
+		}
+	}
 
 	return ret < 0 ? -1 : 0;
 }
@@ -110,6 +115,70 @@ static int parse_head(struct parser *p, struct calibration *cal)
 	return parse_count(p, "line_active_length", &cal->line.active_length);
 }
 
+/*
+ * Give a label the form that no editor or spreadsheet spoils: lower case, single
+ * spaces, and \xNN for any byte that is not plain. A second call changes nothing.
+ */
+void calibration_label(char written[CAL_LABEL_SIZE], const char *label)
+{
+	size_t at = 0;
+
+	*written = '\0';
+	for (bool gap = false; *label && at + strlen(" \\xNN") < CAL_LABEL_SIZE; label++) {
+		uint8_t c = *label >= 'A' && *label <= 'Z' ? *label + 'a' - 'A' : *label;
+		bool plain = c > ' ' && c <= '~' && !strchr("#\",;", c);
+
+		if (c == ' ' || c == '\t') {
+			gap = at;
+			continue;
+		}
+		at += format_text(written + at, CAL_LABEL_SIZE - at, plain ? "%s%c" : "%s\\x%02x",
+				  gap ? " " : "", c);
+		gap = false;
+	}
+}
+
+static bool has_three_decimals(const char *text)
+{
+	return strlen(text + strcspn(text, ".,")) == 4;
+}
+
+static bool at_property(const struct parser *p)
+{
+	return at(p, "label", p->count) || at(p, "line_rate", p->count) || at(p, "span", p->count);
+}
+
+static int parse_property(struct parser *p, struct calibration *cal)
+{
+	double value;
+
+	if (cal->version < 3)
+		return refuse(p, "this line needs version 3 in the file's first line");
+
+	if (at(p, "label", p->count)) {
+		if (p->count != 2 || *cal->label)
+			return refuse(p, "expected one line 'label TEXT'");
+		calibration_label(cal->label, p->words[1]);
+	} else if (at(p, "span", p->count)) {
+		if (p->count != 2 || cal->span || !afe_parse_decimal(p->words[1], &value) ||
+		    value != round(value) || fabs(value) < CAL_MIN_SPAN || fabs(value) > UINT16_MAX)
+			return refuse(p,
+				      "expected one line 'span CODES', without thousands separators");
+		cal->span = value;
+	} else {
+		if (p->count != 2 || cal->line_rate_hz || !afe_parse_decimal(p->words[1], &value) ||
+		    value < 0.000001 || value > 1e9)
+			return refuse(p,
+				      "expected one line 'line_rate HZ', without thousands separators");
+		if (has_three_decimals(p->words[1]) && value >= 1 && value < 1000)
+			return refuse(p,
+				      "this may be a thousands separator; leave it out, or add a fourth decimal");
+		cal->line_rate_hz = value;
+	}
+
+	return advance(p);
+}
+
 static int parse_setting(struct parser *p, struct afe_settings *settings)
 {
 	struct afe_setting *item = &settings->items[settings->count];
@@ -140,7 +209,7 @@ static int parse_levels(struct parser *p, unsigned int first, struct cal_pixel *
 		if (!afe_parse_decimal(text, &value) || value < 0 || value > UINT16_MAX)
 			return refuse(p, "dark and white must be 0 to 65535, no thousands marks");
 		*(i ? &pixel->white : &pixel->dark) = value;
-		pixel->three_decimals[i] = strlen(text + strcspn(text, ".,")) == 4;
+		pixel->three_decimals[i] = has_three_decimals(text);
 	}
 
 	return 0;
@@ -152,12 +221,11 @@ static int add_pixel(struct parser *p, struct cal_table *table, const struct cal
 		struct cal_pixel *old = table->pixels;
 
 		table->room = 2 * table->room + 16;
-		table->pixels = zalloc(p->text.afe, table->room, sizeof(*old));
-		if (table->pixels && old)
-			memcpy(table->pixels, old, table->count * sizeof(*old));
-		free(old);
+		table->pixels = pool_alloc(p->pool, table->room, sizeof(*old));
 		if (!table->pixels)
 			return -1;
+		if (old)
+			memcpy(table->pixels, old, table->count * sizeof(*old));
 	}
 
 	table->pixels[table->count] = *pixel;
@@ -171,12 +239,17 @@ static int parse_active(struct parser *p, const struct calibration *cal, struct 
 	struct cal_pixel pixel = { .dead = p->count == 2 && !strcmp(p->words[1], "dead") };
 	bool numbered = p->count && parse_pixels(p->words[0], &pixel.number);
 
+	if (cal->span && (!numbered || p->count != 2))
+		return refuse(p,
+			      "expected 'PIXEL DARK' without thousands separators, 'PIXEL dead', 'input ID' or 'end'");
 	if (numbered && p->count > 3)
 		return refuse(p, "expected 'PIXEL DARK WHITE', without thousands separators");
-	if (!numbered || (p->count != 3 && !pixel.dead))
+	if (!numbered || (p->count != 3 && !pixel.dead && !cal->span))
 		return refuse(p, "expected 'PIXEL DARK WHITE', 'PIXEL dead', 'input ID' or 'end'");
 	if (!pixel.dead && parse_levels(p, 0, &pixel))
 		return -1;
+	if (cal->span)
+		pixel.white = pixel.dark + cal->span;
 	if (table->count == cal->line.active_length)
 		return refuse(p, "more pixels than line_active_length");
 
@@ -203,6 +276,9 @@ static int parse_row(struct parser *p, const struct calibration *cal, struct cal
 	if (cal->version == 1)
 		return parse_active(p, cal, &input->active);
 
+	if ((at(p, "masked", 3) || at(p, "white", 3)) && !strcmp(p->words[2], "dead"))
+		return refuse(p,
+			      "a masked or white pixel is not marked as dead; delete its line instead");
 	if (at(p, "masked", 3))
 		return parse_reference(p, cal, &input->masked);
 	if (at(p, "white", 4))
@@ -249,8 +325,8 @@ static int parse_all(struct parser *p, struct calibration *cal)
 	if (parse_head(p, cal))
 		return -1;
 
-	while (at(p, "set", 3))
-		if (parse_setting(p, &cal->settings))
+	while (at(p, "set", 3) || at_property(p))
+		if (at_property(p) ? parse_property(p, cal) : parse_setting(p, &cal->settings))
 			return -1;
 
 	do {
@@ -264,18 +340,19 @@ static int parse_all(struct parser *p, struct calibration *cal)
 	return p->count ? afe_text_refuse(&p->text, "text after 'end'") : 0;
 }
 
-/* This checks the form. Whether it fits a device is for shading_init() to say. */
+/* This checks the form. Whether it fits a device is for shading_add() to say. */
 int calibration_parse(struct afe *afe, struct calibration *cal, FILE *file, const char *name)
 {
 	struct parser parser = {
 		.text = { .afe = afe, .file = file, .name = name, .kind = "calibration file" },
+		.pool = &cal->pool,
 	};
 
-	memset(cal, 0, sizeof(*cal));
+	*cal = (struct calibration) { .pool.afe = afe, .name = name };
 	if (!parse_all(&parser, cal))
 		return 0;
 
-	calibration_free(cal);
+	pool_free(&cal->pool);
 
 	return -1;
 }
@@ -294,13 +371,15 @@ int calibration_load(struct afe *afe, struct calibration *cal, const char *name)
 	return ret;
 }
 
-static void print_table(const struct cal_table *table, const char *keyword, FILE *file)
+static void print_table(const struct cal_table *table, const char *keyword, bool white, FILE *file)
 {
 	for (unsigned int n = 0; n < table->count; n++) {
 		const struct cal_pixel *pixel = &table->pixels[n];
 
 		if (pixel->dead)
 			print_text(file, "%u dead\n", pixel->number);
+		else if (!white)
+			print_text(file, "%s%u %.2f\n", keyword, pixel->number, pixel->dark);
 		else
 			print_text(file, "%s%u %.2f %.2f\n", keyword, pixel->number, pixel->dark,
 				   pixel->white);
@@ -311,8 +390,15 @@ static void print_table(const struct cal_table *table, const char *keyword, FILE
 void calibration_print(const struct calibration *cal, FILE *file)
 {
 	print_text(file, "%s %u\npart %s\n", MAGIC, cal->version, cal->part);
-	print_text(file, "line_length %u\nline_active_start %u\nline_active_length %u\n\n",
+	print_text(file, "line_length %u\nline_active_start %u\nline_active_length %u\n",
 		   cal->line.length, cal->line.active_start, cal->line.active_length);
+	if (*cal->label)
+		print_text(file, "label %s\n", cal->label);
+	if (cal->line_rate_hz)
+		print_text(file, "line_rate %.6f\n", cal->line_rate_hz);
+	if (cal->span)
+		print_text(file, "span %d\n", cal->span);
+	fputc('\n', file);
 
 	for (unsigned int i = 0; i < cal->settings.count; i++)
 		print_text(file, "set %s %s\n", cal->settings.items[i].name,
@@ -324,24 +410,11 @@ void calibration_print(const struct calibration *cal, FILE *file)
 		print_text(file, "\ninput %s\n", input->id);
 		if (cal->version > 1)
 			print_text(file, "offset_step %.2f\n", input->offset_step);
-		for (unsigned int n = 0; n < input->masked.count; n++)
-			print_text(file, "masked %u %.2f\n", input->masked.pixels[n].number,
-				   input->masked.pixels[n].dark);
-		print_table(&input->white, "white ", file);
-		fputs("# pixel, dark, white\n", file);
-		print_table(&input->active, "", file);
+		print_table(&input->masked, "masked ", false, file);
+		print_table(&input->white, "white ", true, file);
+		fputs(cal->span ? "# pixel, dark\n" : "# pixel, dark, white\n", file);
+		print_table(&input->active, "", !cal->span, file);
 	}
 
 	fputs("\nend\n", file);
-}
-
-void calibration_free(struct calibration *cal)
-{
-	while (cal->num_inputs) {
-		struct cal_input *input = &cal->inputs[--cal->num_inputs];
-
-		free(input->active.pixels);
-		free(input->masked.pixels);
-		free(input->white.pixels);
-	}
 }

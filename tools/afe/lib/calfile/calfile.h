@@ -5,9 +5,10 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "settings.h"
+#include "device/settings.h"
 
-#define CAL_VERSION	2
+#define CAL_VERSION	3
+#define CAL_LABEL_SIZE	200
 /* The least distance between a working pixel's dark and white, in codes */
 #define CAL_MIN_SPAN	32
 
@@ -39,9 +40,18 @@ struct cal_input {
 };
 
 struct calibration {
+	/* Of its tables. Whoever has read or filled it frees this. */
+	struct pool pool;
+	/* Of the file that it was read from */
+	const char *name;
 	unsigned int version;
 	char part[AFE_WORD_SIZE];
 	struct afe_geometry line;
+	/* These three came with version 3, and each may be empty or 0. */
+	char label[CAL_LABEL_SIZE];
+	double line_rate_hz;
+	/* No white was measured. It lies so many codes from dark, even beyond the ADC's range. */
+	int span;
 	struct afe_settings settings;
 	struct cal_input inputs[AFE_MAX_INPUTS];
 	unsigned int num_inputs;
@@ -57,9 +67,12 @@ static inline const struct cal_input *calibration_input(const struct calibration
 	return NULL;
 }
 
+void calibration_label(char written[CAL_LABEL_SIZE], const char *label);
 int calibration_parse(struct afe *afe, struct calibration *cal, FILE *file, const char *name);
 int calibration_load(struct afe *afe, struct calibration *cal, const char *name);
 void calibration_print(const struct calibration *cal, FILE *file);
-void calibration_free(struct calibration *cal);
+
+/* calcheck.c */
+int calibration_check(const struct afe_text *text, const struct cal_input *input);
 
 #endif

@@ -8,7 +8,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "average.h"
+#include "calibrate/measure.h"
 
 /* Specks are dark, so the value at this rank is clean even if they are the majority. */
 #define CLEAN_RANK	0.7
@@ -20,6 +20,10 @@
 #define LAMP_COLUMNS	96
 #define MIN_COLUMNS	8
 #define MIN_RESPONSE	0.005
+/* A normal value lies one rms above the median at this rank. */
+#define RMS_RANK	0.84
+/* The value at CLEAN_RANK varies so many times as much as the mean would. */
+#define RANK_VARIANCE	1.75
 /* A line that differs by more has something across it. */
 #define MAX_FLICKER	0.35
 
@@ -27,46 +31,49 @@
 #define UNEVEN_SHARE	0.03
 #define UNEVEN_SIGMAS	5
 
-/* For each line of a take */
+/* For each line of a batch */
 struct series {
-	const struct take *take;
+	const struct batch *batch;
 	/* Black, less its mean */
 	float *jump;
 	/* The light, as a share of its mean */
 	float *lamp;
 	float *values;
 	float *scratch;
+	/* The variance that the pixels' noise alone gives @lamp */
+	double lamp_noise;
 };
 
-static float level_at(const struct take *take, unsigned int line, const struct column *column)
+static float level_at(const struct batch *batch, unsigned int line, const struct column *column)
 {
-	return take->zero + take->step * take->codes[line * take->line_samples + column->sample];
+	return batch->zero +
+	       batch->step * batch->codes[line * batch->line_samples + column->sample];
 }
 
-static void plain_mean(struct column *column, const struct take *take)
+static void plain_mean(struct column *column, const struct batch *batch)
 {
 	uint64_t sum = 0, squares = 0;
 	double mean;
 
 	column->clipped = false;
-	for (unsigned int line = 0; line < take->lines; line++) {
-		uint32_t code = take->codes[line * take->line_samples + column->sample];
+	for (unsigned int line = 0; line < batch->lines; line++) {
+		uint32_t code = batch->codes[line * batch->line_samples + column->sample];
 
 		sum += code;
 		squares += code * code;
-		column->clipped |= !code || code == take->top;
+		column->clipped |= !code || code == batch->top;
 	}
 
-	mean = (double)sum / take->lines;
-	column->level = take->zero + take->step * mean;
-	column->variance = fmax((double)squares / take->lines - mean * mean, 0) *
-			   take->step * take->step;
+	mean = (double)sum / batch->lines;
+	column->level = batch->zero + batch->step * mean;
+	column->variance = fmax((double)squares / batch->lines - mean * mean, 0) *
+			   batch->step * batch->step;
 }
 
-void average_dark(struct profile *dark, const struct take *take)
+void average_dark(struct profile *dark, const struct batch *batch)
 {
 	for (unsigned int x = 0; x < profile_size(dark); x++)
-		plain_mean(&dark->columns[x], take);
+		plain_mean(&dark->columns[x], batch);
 }
 
 /* Return the value that @share of them lie below. This is Hoare's selection, and reorders them. */
@@ -106,7 +113,7 @@ static void mean_within(struct column *column, const struct series *s, float rea
 	float middle = column->level, sum = 0, squares = 0;
 	unsigned int count = 0;
 
-	for (unsigned int line = 0; line < s->take->lines; line++) {
+	for (unsigned int line = 0; line < s->batch->lines; line++) {
 		float away = s->values[line] - middle;
 
 		if (fabsf(away) > reach)
@@ -124,7 +131,7 @@ static void mean_within(struct column *column, const struct series *s, float rea
 /* Of @s->values, which come in steps of @grain */
 static void clean_mean(struct column *column, const struct series *s, float grain)
 {
-	unsigned int lines = s->take->lines;
+	unsigned int lines = s->batch->lines;
 	float clean;
 
 	/* Too few cannot outvote each other. */
@@ -148,9 +155,9 @@ static void find_jumps(struct series *s, struct profile *white)
 	for (unsigned int i = 0; i < white->num_masked; i++) {
 		struct column *column = &profile_masked(white)[i];
 
-		plain_mean(column, s->take);
-		for (unsigned int line = 0; line < s->take->lines; line++)
-			s->jump[line] += (level_at(s->take, line, column) - column->level) /
+		plain_mean(column, s->batch);
+		for (unsigned int line = 0; line < s->batch->lines; line++)
+			s->jump[line] += (level_at(s->batch, line, column) - column->level) /
 					 white->num_masked;
 	}
 }
@@ -160,8 +167,8 @@ static void load_column(struct series *s, const struct column *dark)
 {
 	float black = dark->level;
 
-	for (unsigned int line = 0; line < s->take->lines; line++)
-		s->values[line] = (level_at(s->take, line, dark) - s->jump[line] - black) /
+	for (unsigned int line = 0; line < s->batch->lines; line++)
+		s->values[line] = (level_at(s->batch, line, dark) - s->jump[line] - black) /
 				  s->lamp[line];
 }
 
@@ -171,7 +178,7 @@ static double find_lamp(struct series *s, const struct profile *dark)
 	unsigned int step = (dark->count - 1) / LAMP_COLUMNS + 1, count = 0;
 	const struct column *columns[LAMP_COLUMNS];
 	float usual[LAMP_COLUMNS], shares[LAMP_COLUMNS];
-	unsigned int lines = s->take->lines;
+	unsigned int lines = s->batch->lines;
 	struct column mean;
 	double sum = 0;
 
@@ -190,11 +197,17 @@ static double find_lamp(struct series *s, const struct profile *dark)
 
 	for (unsigned int line = 0; line < lines; line++) {
 		for (unsigned int i = 0; i < count; i++)
-			shares[i] = (level_at(s->take, line, columns[i]) - s->jump[line] -
+			shares[i] = (level_at(s->batch, line, columns[i]) - s->jump[line] -
 				     columns[i]->level) / usual[i];
 		s->lamp[line] = select_rank(shares, count, CLEAN_RANK);
 		s->values[line] = s->lamp[line];
+		s->scratch[line] = select_rank(shares, count, RMS_RANK) -
+				   select_rank(shares, count, 0.5);
 	}
+
+	/* The masked pixels' noise has gone into every column with the jump. */
+	s->lamp_noise = pow(select_rank(s->scratch, lines, 0.5), 2) *
+			(RANK_VARIANCE / count + (dark->num_masked ? 1.0 / dark->num_masked : 0));
 
 	clean_mean(&mean, s, MIN_FLICKER);
 	for (unsigned int line = 0; line < lines; line++) {
@@ -206,10 +219,12 @@ static double find_lamp(struct series *s, const struct profile *dark)
 	return sum * mean.level;
 }
 
-/* Fit a straight line to the lamp's strength. What is left over is flicker. */
+/* Fit a straight line to the lamp's strength. What is left is noise and flicker. */
 static void fit_lamp(struct profile *white, const struct series *s)
 {
-	double lines = s->take->lines, sum = 0, squares = 0, moment = 0;
+	double lines = s->batch->lines, sum = 0, squares = 0, moment = 0;
+	/* The variance of so few values may be too high by four of its standard errors. */
+	double most_noise = s->lamp_noise * (1 + 4 * sqrt(2 / lines));
 
 	for (unsigned int line = 0; line < lines; line++) {
 		double away = s->lamp[line] - 1;
@@ -220,16 +235,17 @@ static void fit_lamp(struct profile *white, const struct series *s)
 	}
 
 	white->trend = 12 * moment / lines;
-	white->flicker = sqrt(fmax((squares - sum * sum / lines) / lines -
+	white->scatter = sqrt(fmax((squares - sum * sum / lines) / lines -
 				   white->trend * white->trend / 12, 0));
+	white->flicker = sqrt(fmax(white->scatter * white->scatter - most_noise, 0));
 }
 
 static void average_column(struct column *white, const struct column *dark, struct series *s)
 {
-	plain_mean(white, s->take);
+	plain_mean(white, s->batch);
 	load_column(s, dark);
-	clean_mean(white, s, fabsf(s->take->step));
-	white->excess = select_rank(s->values, s->take->lines, 0.9) - white->level;
+	clean_mean(white, s, fabsf(s->batch->step));
+	white->excess = select_rank(s->values, s->batch->lines, 0.9) - white->level;
 	white->level += dark->level;
 }
 
@@ -252,15 +268,17 @@ static void find_uneven(struct profile *white, const struct profile *dark)
 
 /* The caller frees @s->jump. */
 static int study_lines(struct afe *afe, struct series *s, struct profile *white,
-		       const struct profile *dark, const struct take *take)
+		       const struct profile *dark, const struct batch *batch)
 {
-	size_t lines = take->lines;
+	size_t lines = batch->lines;
 	float *room = zalloc(afe, lines, 4 * sizeof(*room));
 
 	if (!room)
 		return -1;
 
-	*s = (struct series) { take, room, room + lines, room + 2 * lines, room + 3 * lines };
+	*s = (struct series) {
+		batch, room, room + lines, room + 2 * lines, .scratch = room + 3 * lines
+	};
 	find_jumps(s, white);
 	white->light = find_lamp(s, dark);
 	fit_lamp(white, s);
@@ -270,11 +288,11 @@ static int study_lines(struct afe *afe, struct series *s, struct profile *white,
 
 /* Find only what @white says of the lamp. That is quick enough for a running stream. */
 int average_lamp(struct afe *afe, struct profile *white, const struct profile *dark,
-		 const struct take *take)
+		 const struct batch *batch)
 {
 	struct series s;
 
-	if (study_lines(afe, &s, white, dark, take))
+	if (study_lines(afe, &s, white, dark, batch))
 		return -1;
 	free(s.jump);
 
@@ -282,11 +300,11 @@ int average_lamp(struct afe *afe, struct profile *white, const struct profile *d
 }
 
 int average_white(struct afe *afe, struct profile *white, const struct profile *dark,
-		  const struct take *take)
+		  const struct batch *batch)
 {
 	struct series s;
 
-	if (study_lines(afe, &s, white, dark, take))
+	if (study_lines(afe, &s, white, dark, batch))
 		return -1;
 
 	for (unsigned int x = 0; x < white->count + white->num_white; x++)

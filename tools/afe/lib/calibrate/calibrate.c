@@ -2,32 +2,11 @@
 /* A calibration from start to end: claim the device, tune it, and write the file. */
 
 #include <math.h>
-#include <stdlib.h>
 
-#include "calfile.h"
-#include "newfile.h"
-#include "timer.h"
-#include "tune.h"
-
-struct afe_calibrator {
-	struct newfile out;
-	struct afe_device *dev;
-	struct afe_calibration_request request;
-	struct layout layout;
-	struct afe_settings before;
-};
-
-struct afe_calibrator *afe_calibrator_open(struct afe *afe, const char *name)
-{
-	struct afe_calibrator *calibrator = zalloc(afe, 1, sizeof(*calibrator));
-
-	if (calibrator && newfile_open(&calibrator->out, afe, name)) {
-		free(calibrator);
-		return NULL;
-	}
-
-	return calibrator;
-}
+#include "base/newfile.h"
+#include "calfile/calfile.h"
+#include "calibrate/tune.h"
+#include "scan/prepare.h"
 
 static int check_white_pixels(const struct afe_device *dev, struct afe_pixels white)
 {
@@ -35,44 +14,14 @@ static int check_white_pixels(const struct afe_device *dev, struct afe_pixels wh
 	unsigned int end = white.start + white.length;
 
 	if (end > dev->info.line.length)
-		return afe_fail(dev->afe, "the white pixels %u to %u do not fit the line of %u",
-				white.start, end - 1, dev->info.line.length);
+		return invalid(dev->afe, "the white pixels %u to %u do not fit the line of %u",
+			       white.start, end - 1, dev->info.line.length);
 	if (white.start < masked->start + masked->length && masked->start < end)
-		return afe_fail(dev->afe, "the white pixels %u to %u overlap the masked %u to %u",
-				white.start, end - 1, masked->start,
-				masked->start + masked->length - 1);
+		return invalid(dev->afe, "the white pixels %u to %u overlap the masked %u to %u",
+			       white.start, end - 1, masked->start,
+			       masked->start + masked->length - 1);
 
 	return 0;
-}
-
-int afe_calibrator_claim(struct afe_calibrator *calibrator, struct afe_device *dev,
-			 const struct afe_calibration_request *request)
-{
-	calibrator->dev = dev;
-	calibrator->request = *request;
-
-	if (!dev->afe->callbacks.light)
-		return afe_fail(dev->afe, "a calibration needs a way to switch the lamp");
-	if (layout_init(&calibrator->layout, dev, &dev->info.line, request->setup.input, false) ||
-	    check_white_pixels(dev, request->white_pixels) || device_claim(dev))
-		return -1;
-
-	return settings_read(&calibrator->before, dev, NULL);
-}
-
-int afe_calibrator_set_up(struct afe_calibrator *calibrator)
-{
-	struct afe_timing timing = calibrator->request.setup.timing;
-	struct afe_device *dev = calibrator->dev;
-
-	/* The line rate may not fit the last exposure, so the search for a new one sets it. */
-	if (dev->info.timer)
-		timing.set_line_rate = false;
-
-	if (apply_setup(dev, &calibrator->request.setup))
-		return -1;
-
-	return timer_apply(dev, &calibrator->layout, &timing, false);
 }
 
 static double to_code(const struct capture_plan *plan, const struct column *column)
@@ -83,10 +32,10 @@ static double to_code(const struct capture_plan *plan, const struct column *colu
 }
 
 /* From @count columns at @first. Only the table of active pixels lists its dead ones. */
-static int fill_table(struct cal_table *table, const struct tuner *tuner, const struct channel *ch,
+static int fill_table(struct cal_table *table, struct tuner *tuner, const struct channel *ch,
 		      unsigned int first, unsigned int count)
 {
-	table->pixels = zalloc(ch->afe, count, sizeof(*table->pixels));
+	table->pixels = pool_alloc(&tuner->pool, count, sizeof(*table->pixels));
 	if (!table->pixels)
 		return -1;
 
@@ -102,7 +51,7 @@ static int fill_table(struct cal_table *table, const struct tuner *tuner, const 
 	return 0;
 }
 
-static int fill_input(struct cal_input *input, const struct tuner *tuner, unsigned int n)
+static int fill_input(struct cal_input *input, struct tuner *tuner, unsigned int n)
 {
 	const struct afe_info *info = &tuner->plan.dev->info;
 	const struct channel *ch = &tuner->channels[n];
@@ -135,24 +84,29 @@ static int write_file(struct newfile *out, const struct calibration *cal)
 	return newfile_publish(out);
 }
 
-static int save(struct newfile *out, const struct tuner *tuner)
+static int save(struct newfile *out, struct tuner *tuner)
 {
 	const struct capture_plan *plan = &tuner->plan;
+	const struct afe_info *info = &plan->dev->info;
+	int top = (1 << info->bits) - 1;
 	struct calibration cal = {
-		.version = CAL_VERSION,
-		.line = plan->dev->info.line,
+		.line = info->line,
+		.line_rate_hz = tuner->timing->set_line_rate ? tuner->timing->line_rate_hz : 0,
 		.num_inputs = plan->layout->num_inputs,
 	};
 	int ret = settings_read(&cal.settings, plan->dev, plan->layout);
 
-	copy_string(cal.part, AFE_WORD_SIZE, plan->dev->info.part);
+	copy_string(cal.part, AFE_WORD_SIZE, info->part);
+	calibration_label(cal.label, info->label);
+	if (tuner->dark_only)
+		cal.span = plan->falling ? -top : top;
+	/* Earlier releases can read a file that needs nothing new. */
+	cal.version = *cal.label || cal.line_rate_hz || cal.span ? 3 : 2;
+
 	for (unsigned int n = 0; !ret && n < cal.num_inputs; n++)
 		ret = fill_input(&cal.inputs[n], tuner, n);
-	if (!ret)
-		ret = write_file(out, &cal);
-	calibration_free(&cal);
 
-	return ret;
+	return ret ?: write_file(out, &cal);
 }
 
 static void fill_report(struct afe_calibration_report *report, const struct tuner *tuner)
@@ -161,18 +115,19 @@ static void fill_report(struct afe_calibration_report *report, const struct tune
 
 	for (unsigned int n = 0; n < report->num_inputs; n++) {
 		const struct channel *ch = &tuner->channels[n];
+		struct summary black = profile_summary(&ch->dark, ch->survey.dead);
 		struct summary lit = profile_summary(&ch->white, ch->survey.dead);
 
 		report->inputs[n] = (struct afe_input_report) {
-			.label = ch->label,
 			.gain = ch->gain,
 			.offset = ch->offset,
-			.exposure_s = exposure_of(&tuner->exposure, n),
-			.black = profile_summary(&ch->dark, ch->survey.dead).darkest,
-			.white = lit.brightest,
-			.noise = lit.noise,
+			.exposure_s = exposure_of(&tuner->exposure, n)->seconds,
+			.black = black.darkest,
+			.white = tuner->dark_only ? 0 : lit.brightest,
+			.noise = tuner->dark_only ? black.noise : lit.noise,
 			.dead = ch->survey.num_dead,
 		};
+		copy_string(report->inputs[n].label, AFE_WORD_SIZE, ch->label);
 	}
 }
 
@@ -199,15 +154,14 @@ static int check_references(const struct tuner *tuner)
 	return 0;
 }
 
-static void tell_flaws(const struct tuner *tuner)
+static void report_flaws(const struct tuner *tuner)
 {
 	struct afe *afe = tuner->plan.dev->afe;
 	double flicker = 0;
 
-	for (unsigned int n = 0; n < tuner->plan.layout->num_inputs; n++) {
-		survey_warn(&tuner->channels[n].survey);
+	tune_warn(tuner);
+	for (unsigned int n = 0; n < tuner->plan.layout->num_inputs; n++)
 		flicker = fmax(flicker, tuner->channels[n].white.flicker);
-	}
 
 	if (tuner->waited_s)
 		note(afe, "waited %.1f s for the lamp to become steady", tuner->waited_s);
@@ -216,52 +170,90 @@ static void tell_flaws(const struct tuner *tuner)
 		note(afe, "the lamp flickers by %.1f %% rms, which the white pixels will correct",
 		     100 * flicker);
 	else if (flicker > MIN_FLICKER)
-		warning(afe,
-			"the lamp flickers by %.1f %% rms, which gives bands; see --white-pixels",
-			100 * flicker);
+		warning(afe, "the lamp flickers by %.1f %% rms, which gives bands%s", 100 * flicker,
+			advice(afe, AFE_FOLLOW_LAMP));
 }
 
-int afe_calibrator_run(struct afe_calibrator *calibrator, struct afe_calibration_report *report)
+/* The device is claimed. After a failure it has any settings. */
+static int run(struct tuner *tuner, const struct afe_calibration_request *request,
+	       struct newfile *out)
 {
-	struct tuner tuner = {
-		.plan = {
-			.dev = calibrator->dev,
-			.layout = &calibrator->layout,
-			.white = calibrator->request.white_pixels,
-		},
-		.lines = calibrator->request.lines,
-		.target = calibrator->request.white,
-		.timing = &calibrator->request.setup.timing,
-	};
-	int ret = tune(&tuner);
+	const struct afe_setup *setup = &request->setup;
+	struct afe_device *dev = tuner->plan.dev;
+	const struct afe_callbacks *callbacks = &dev->afe->callbacks;
+	struct afe_timing timing = setup->timing;
 
-	if (!ret)
-		ret = check_references(&tuner);
-	if (!ret)
-		ret = save(&calibrator->out, &tuner);
+	/* The line rate may not fit the last exposure, so the search for a new one sets it. */
+	if (dev->info.timer)
+		timing.set_line_rate = false;
+	if (apply_setup(dev, setup) ||
+	    apply_levels(dev, tuner->plan.layout, request->gains, request->num_gains) ||
+	    timer_apply(dev, tuner->plan.layout, &timing, false))
+		return -1;
+
+	tuner->at_strip = callbacks->strip;
+	if (tuner->at_strip && callbacks->strip(callbacks->user, &dev->info, true))
+		return -1;
+
+	return tune(tuner) || check_references(tuner) ? -1 : save(out, tuner);
+}
+
+static int calibrate(struct afe_device *dev, const struct afe_calibration_request *request,
+		     struct newfile *out, struct afe_calibration_report *report)
+{
+	const struct afe_callbacks *callbacks = &dev->afe->callbacks;
+	struct layout layout;
+	struct tuner tuner = {
+		.plan = { dev, &layout, .white = request->white_pixels },
+		.lines = request->lines,
+		.target = request->white,
+		.timing = &request->setup.timing,
+		.dark_only = request->dark_only,
+		.pool.afe = dev->afe,
+	};
+	int ret;
+
+	if (layout_init(&layout, dev, &dev->info.line, request->setup.input, false) ||
+	    check_white_pixels(dev, request->white_pixels) || device_claim(dev))
+		return -1;
+
+	ret = run(&tuner, request, out);
+	report->written = !ret;
+	report->restored = ret && !device_restore(dev);
 	if (!ret) {
 		fill_report(report, &tuner);
-		tell_flaws(&tuner);
+		report_flaws(&tuner);
 	}
-	tuner_free(&tuner);
+	if (tuner.at_strip && callbacks->strip(callbacks->user, &dev->info, false))
+		ret = -1;
+	pool_free(&tuner.pool);
+	device_release(dev);
 
 	return ret;
 }
 
-int afe_calibrator_undo(struct afe_calibrator *calibrator)
+int afe_calibrate(struct afe *afe, const struct afe_address *address,
+		  const struct afe_calibration_request *request,
+		  struct afe_calibration_report *report)
 {
-	int ret = settings_write(&calibrator->before, calibrator->dev);
+	struct afe_device *dev;
+	struct newfile out;
+	int ret;
 
-	timer_undo(calibrator->dev);
+	*report = (struct afe_calibration_report) { };
+	if (!afe->callbacks.light || !request->lines)
+		return invalid(afe, "a calibration needs lines, and a way to switch the lamp");
+	if (request->dark_only ? request->white_pixels.length : request->num_gains)
+		return invalid(afe,
+			       "only a dark calibration takes gains, and it takes no white pixels");
 
-	return ret;
-}
+	/* This is first, so that a file that cannot be written leaves the device alone. */
+	if (newfile_open(&out, afe, request->name))
+		return -1;
 
-int afe_calibrator_close(struct afe_calibrator *calibrator)
-{
-	int ret = calibrator ? newfile_close(&calibrator->out) : 0;
+	dev = afe_device_open(afe, address);
+	ret = dev ? calibrate(dev, request, &out, report) : -1;
+	afe_device_close(dev);
 
-	free(calibrator);
-
-	return ret;
+	return newfile_close(&out) ?: ret;
 }

@@ -8,11 +8,8 @@
  */
 
 #include <math.h>
-#include <stdlib.h>
 
-#include "exposure.h"
-#include "stream.h"
-#include "timer.h"
+#include "calibrate/measure.h"
 
 #define FIRST_S		0.0003
 /* Beyond this a calibration takes minutes, so the gain makes up the rest. */
@@ -35,79 +32,58 @@
 /* This share of the pixels is not counted as bright. */
 #define BRIGHT		0.95
 
-#define SKIPPED_LINES	2
-#define PROBE_LINES	6
+/* A probe takes enough lines to outvote a speck, unless that would last longer than this. */
+#define PROBE_S		1.0
+#define MIN_PROBE_LINES	8
+#define MAX_PROBE_LINES	64
 
-/* The mean of each sample of a row, as a share of the ADC's range that grows with light */
 struct probe {
-	double *dark;
-	double *lit;
-	double *sorted;
-	/* Of the bright pixels, for each knob */
+	/* It has the profiles to measure into. */
+	const struct measurement *room;
+	/* Of the bright pixels, for each control */
 	double responses[AFE_MAX_INPUTS];
 };
 
-static int set_knob(struct exposure_search *s, unsigned int n, double seconds)
+static int set_control(struct exposure_search *s, unsigned int n, double seconds)
 {
-	struct knob *knob = &s->knobs[n];
+	struct control *control = &s->controls[n];
 
-	if (knob->fixed)
+	if (control->fixed)
 		return 0;
 
-	knob->seconds = fmax(fmin(seconds, s->range.max), s->range.min);
+	control->seconds = fmax(fmin(seconds, s->range.max), s->range.min);
 
-	return timer_set_exposure(s->plan->dev, s->plan->layout->inputs[n], &knob->seconds);
+	return timer_set_exposure(s->plan->dev, s->plan->layout->inputs[n], &control->seconds);
 }
 
-static int capture(const struct capture_plan *plan, bool light, double *means)
+static int capture(struct exposure_search *s, const struct probe *probe, bool light)
 {
-	const struct stream_plan wanted = {
-		plan->dev, plan->layout, .lines = SKIPPED_LINES + PROBE_LINES
-	};
-	double top = (1U << plan->dev->info.bits) - 1;
-	double scale = (plan->falling ? -1 : 1) / top / PROBE_LINES;
-	const struct afe_callbacks *callbacks = &plan->dev->afe->callbacks;
-	const uint16_t *row = NULL;
-	struct stream stream;
+	struct measurement m = *probe->room;
+	double line_s = 0;
 
-	if (timer_light(plan->dev, light) || callbacks->light(callbacks->user, light) ||
-	    stream_start(&stream, &wanted))
-		return -1;
+	for (unsigned int n = 0; n < s->num_controls; n++)
+		line_s += s->controls[n].seconds;
+	m.lines = light ? fmin(fmax(PROBE_S / line_s, MIN_PROBE_LINES), MAX_PROBE_LINES) :
+			  MIN_PROBE_LINES;
+	for (unsigned int n = 0; !light && n < AFE_MAX_INPUTS; n++)
+		m.white[n] = NULL;
 
-	for (unsigned int line = 0; line < wanted.lines && (row = stream_wait_row(&stream)); line++)
-		for (unsigned int i = 0; i < plan->layout->samples; i++)
-			means[i] = line < SKIPPED_LINES ? 0 : means[i] + row[i] * scale;
-	stream_stop(&stream);
-
-	return row ? 0 : -1;
-}
-
-static int compare(const void *a, const void *b)
-{
-	double left = *(const double *)a, right = *(const double *)b;
-
-	return (left > right) - (left < right);
+	return switch_light(s->plan->dev, light, NULL, NULL) ?: measure(&m);
 }
 
 /* Where the inputs share one exposure, the brightest of them sets it. */
 static int measure_responses(struct exposure_search *s, struct probe *probe)
 {
-	const struct layout *layout = s->plan->layout;
+	const struct measurement *room = probe->room;
 
-	if (capture(s->plan, true, probe->lit))
+	if (capture(s, probe, true))
 		return -1;
 
-	for (unsigned int n = 0; n < layout->num_inputs; n++) {
-		double *response = &probe->responses[n % s->num_knobs];
-		unsigned int count = 0;
+	for (unsigned int n = 0; n < s->plan->layout->num_inputs; n++) {
+		double *response = &probe->responses[n % s->num_controls];
 
-		for (unsigned int i = layout_first_sample(layout, n); i < layout->samples;
-		     i += layout->num_inputs)
-			probe->sorted[count++] = probe->lit[i] - probe->dark[i];
-		qsort(probe->sorted, count, sizeof(*probe->sorted), compare);
-
-		*response = fmax(n < s->num_knobs ? 0 : *response,
-				 probe->sorted[lround(BRIGHT * (count - 1))]);
+		*response = fmax(n < s->num_controls ? 0 : *response,
+				 profile_quantile(room->white[n], room->dark[n], BRIGHT));
 	}
 
 	return 0;
@@ -122,15 +98,15 @@ static int find_weak_responses(struct exposure_search *s, struct probe *probe)
 		if (measure_responses(s, probe))
 			return -1;
 
-		for (unsigned int n = 0; tries < MAX_TRIES && n < s->num_knobs; n++) {
-			double response = probe->responses[n], was = s->knobs[n].seconds;
+		for (unsigned int n = 0; tries < MAX_TRIES && n < s->num_controls; n++) {
+			double response = probe->responses[n], was = s->controls[n].seconds;
 			double factor = WEAK / fmax(response, WEAK / MAX_FACTOR);
 
 			if (response >= WEAK_MIN && response <= WEAK_MAX)
 				continue;
-			if (set_knob(s, n, was * factor))
+			if (set_control(s, n, was * factor))
 				return -1;
-			moved |= s->knobs[n].seconds != was;
+			moved |= s->controls[n].seconds != was;
 		}
 
 		if (!moved)
@@ -142,31 +118,31 @@ static int search(struct exposure_search *s, struct probe *probe, double wanted)
 {
 	double per_s[AFE_MAX_INPUTS];
 
-	if (capture(s->plan, false, probe->dark) || find_weak_responses(s, probe))
+	if (capture(s, probe, false) || find_weak_responses(s, probe))
 		return -1;
 
-	for (unsigned int n = 0; n < s->num_knobs; n++) {
-		per_s[n] = probe->responses[n] / s->knobs[n].seconds;
+	for (unsigned int n = 0; n < s->num_controls; n++) {
+		per_s[n] = probe->responses[n] / s->controls[n].seconds;
 
 		/* The tuning that follows will say that there is no light. */
 		if (probe->responses[n] < WEAK_MIN)
-			s->knobs[n].fixed = true;
-		if (set_knob(s, n, wanted / SATURATION_SHARE / per_s[n]))
+			s->controls[n].fixed = true;
+		if (set_control(s, n, wanted / SATURATION_SHARE / per_s[n]))
 			return -1;
 	}
 
 	if (measure_responses(s, probe))
 		return -1;
 
-	for (unsigned int n = 0; n < s->num_knobs; n++) {
+	for (unsigned int n = 0; n < s->num_controls; n++) {
 		double response = probe->responses[n], level = wanted;
 
-		if (response < LINEAR_SHARE * per_s[n] * s->knobs[n].seconds)
+		if (response < LINEAR_SHARE * per_s[n] * s->controls[n].seconds)
 			level = SATURATION_SHARE * response;
 		else
-			per_s[n] = response / s->knobs[n].seconds;
+			per_s[n] = response / s->controls[n].seconds;
 
-		if (set_knob(s, n, level / per_s[n]))
+		if (set_control(s, n, level / per_s[n]))
 			return -1;
 	}
 
@@ -194,21 +170,21 @@ int exposure_begin(struct exposure_search *s)
 	struct afe_device *dev = s->plan->dev;
 	const struct layout *layout = s->plan->layout;
 	double hz = s->timing->set_line_rate ? s->timing->line_rate_hz : 0;
-	struct afe_timing_status status;
+	struct timer_status status;
 
 	if (!dev->info.timer)
 		return 0;
-	if (afe_device_timing(dev, &status))
+	if (timer_read_status(dev, &status))
 		return -1;
 
-	s->num_knobs = dev->info.lights ? layout->num_inputs : 1;
+	s->num_controls = dev->info.lights ? layout->num_inputs : 1;
 	s->range = status.exposure_range;
-	s->range.max = fmin(s->range.max, hz ? LINE_SHARE / hz / s->num_knobs : LONGEST_S);
+	s->range.max = fmin(s->range.max, hz ? LINE_SHARE / hz / s->num_controls : LONGEST_S);
 
-	for (unsigned int n = 0; n < s->num_knobs; n++) {
-		s->knobs[n].fixed = is_given(s, n);
-		s->knobs[n].seconds = status.exposures_s[layout->inputs[n]];
-		if (set_knob(s, n, FIRST_S))
+	for (unsigned int n = 0; n < s->num_controls; n++) {
+		s->controls[n].fixed = s->keep || is_given(s, n);
+		s->controls[n].seconds = status.exposures_s[layout->inputs[n]];
+		if (set_control(s, n, FIRST_S))
 			return -1;
 	}
 
@@ -216,38 +192,41 @@ int exposure_begin(struct exposure_search *s)
 		return 0;
 
 	/* Only now may there be room for the rate. Without a shutter it sets the exposure. */
-	if (timer_set_rate(dev, hz, s->timing->num_exposures) || afe_device_timing(dev, &status))
+	if (timer_set_rate(dev, hz, s->timing->num_exposures) || timer_read_status(dev, &status))
 		return -1;
 	if (!dev->info.lights && status.exposures_s[0] * hz > LINE_SHARE)
-		s->knobs[0] = (struct knob) { true, status.exposures_s[0] };
+		s->controls[0] = (struct control) { true, .seconds = status.exposures_s[0] };
 
 	return 0;
 }
 
 /*
  * The gains are at their lowest and black is in range. @swing is the share of the
- * range that white is to lie above black.
+ * range that white is to lie above black. This measures into the profiles of @room.
  */
-int exposure_find(struct exposure_search *s, double swing)
+int exposure_find(struct exposure_search *s, const struct measurement *room, double swing)
 {
-	unsigned int samples = s->plan->layout->samples;
+	struct probe probe = { .room = room };
 	bool all_fixed = true;
-	struct probe probe;
-	double *memory;
-	int ret;
 
-	for (unsigned int n = 0; n < s->num_knobs; n++)
-		all_fixed &= s->knobs[n].fixed;
-	if (all_fixed)
-		return 0;
+	for (unsigned int n = 0; n < s->num_controls; n++)
+		all_fixed &= s->controls[n].fixed;
 
-	memory = zalloc(s->plan->dev->afe, 3 * samples, sizeof(*memory));
-	if (!memory)
-		return -1;
+	return all_fixed ? 0 : search(s, &probe, SWING_SHARE * swing);
+}
 
-	probe = (struct probe) { memory, memory + samples, .sorted = memory + 2 * samples };
-	ret = search(s, &probe, SWING_SHARE * swing);
-	free(memory);
+/* Expose for @share of the chosen time, as far as the sensor can. A @share of 1 undoes that. */
+int exposure_shorten(struct exposure_search *s, double share)
+{
+	for (unsigned int n = 0; n < s->num_controls; n++) {
+		struct control *control = &s->controls[n];
+		double seconds = fmax(share * control->seconds, s->range.min);
 
-	return ret;
+		if (timer_set_exposure(s->plan->dev, s->plan->layout->inputs[n], &seconds))
+			return -1;
+		if (share < 1)
+			control->share = seconds / control->seconds;
+	}
+
+	return 0;
 }

@@ -3,21 +3,19 @@
 
 #include <math.h>
 #include <stdlib.h>
-#include <string.h>
 
-#include "average.h"
-#include "measure.h"
-#include "stream.h"
+#include "calibrate/measure.h"
+#include "device/stream.h"
 
 /* They were exposed, in part, before the last change. */
 #define SKIPPED_LINES	2
 /* Of more lines than fit, every second, third and so on is kept. */
-#define MAX_TAKE_BYTES	(32 << 20)
+#define MAX_BATCH_BYTES	(32 << 20)
 
-/* The pause between two takes doubles from the first of these to the second. */
+/* The pause between two batches doubles from the first of these to the second. */
 #define FIRST_PAUSE_S	0.1
 #define LAST_PAUSE_S	2
-#define LONG_TAKE_S	0.5
+#define LONG_BATCH_S	0.5
 /* A lamp is steady if it changes by less than this share, and this one for each second. */
 #define STEADY_SHARE	0.001
 #define STEADY_PER_S	0.001
@@ -26,44 +24,33 @@
 
 struct source {
 	struct stream stream;
-	struct take take;
+	struct batch batch;
 	uint16_t *codes;
 	unsigned int stride;
 };
 
-static int skip_lines(struct source *source, double lines)
+/* Drop @skip lines, and then fill the batch. */
+static int take_lines(struct measurement *m, struct source *source, size_t skip)
 {
-	for (; lines > 0; lines--)
-		if (!stream_wait_row(&source->stream))
-			return -1;
+	int ret = stream_take(&source->stream, skip, NULL);
+	uint16_t *next = source->codes;
 
-	return 0;
-}
+	for (unsigned int line = 0; !ret && line < m->lines; line++) {
+		bool keep = !(line % source->stride);
 
-static int take_lines(struct measurement *m, struct source *source)
-{
-	const struct layout *layout = m->plan->layout;
-	const struct take *take = &source->take;
-
-	for (unsigned int line = 0; line < m->lines; line++) {
-		const uint16_t *row = stream_wait_row(&source->stream);
-
-		if (!row)
-			return -1;
-		if (!(line % source->stride))
-			memcpy(source->codes + line / source->stride * take->line_samples,
-			       row - layout->start, take->line_samples * sizeof(*row));
+		ret = stream_take(&source->stream, 1, keep ? next : NULL);
+		next += keep * source->batch.line_samples;
 	}
 
-	return 0;
+	return ret;
 }
 
-static int average(struct measurement *m, const struct take *take)
+static int average(struct measurement *m, const struct batch *batch)
 {
 	for (unsigned int n = 0; n < m->plan->layout->num_inputs; n++) {
 		if (!m->white[n])
-			average_dark(m->dark[n], take);
-		else if (average_white(m->plan->dev->afe, m->white[n], m->dark[n], take))
+			average_dark(m->dark[n], batch);
+		else if (average_white(m->plan->dev->afe, m->white[n], m->dark[n], batch))
 			return -1;
 	}
 
@@ -77,31 +64,31 @@ static bool is_steady(double change, double error, double seconds)
 }
 
 /*
- * Return 1 if the light on every input is steady, else 0 or -1. The take came
+ * Return 1 if the light on every input is steady, else 0 or -1. The batch came
  * @pause_s after an earlier one, unless that is 0.
  */
 static int judge_lamp(struct measurement *m, const struct source *source, double pause_s)
 {
-	double take_s = m->lines / source->stream.lines_per_s, lines = source->take.lines;
+	double batch_s = m->lines / source->stream.lines_per_s, lines = source->batch.lines;
 	bool steady = true;
 
 	for (unsigned int n = 0; n < m->plan->layout->num_inputs; n++) {
 		struct profile *white = m->white[n];
 		double before = white->light, change;
 
-		if (average_lamp(m->plan->dev->afe, white, m->dark[n], &source->take))
+		if (average_lamp(m->plan->dev->afe, white, m->dark[n], &source->batch))
 			return -1;
 
-		/* A take that is long enough shows a trend by itself. */
+		/* A batch that is long enough shows a trend by itself. */
 		if (!pause_s) {
-			steady &= take_s > LONG_TAKE_S && lines >= MIN_TREND_LINES &&
-				  is_steady(white->trend, white->flicker * sqrt(12 / lines),
-					    take_s);
+			steady &= batch_s > LONG_BATCH_S && lines >= MIN_TREND_LINES &&
+				  is_steady(white->trend, white->scatter * sqrt(12 / lines),
+					    batch_s);
 			continue;
 		}
 
 		change = fmax(white->light, NO_LIGHT) / fmax(before, NO_LIGHT) - 1;
-		steady &= is_steady(change, white->flicker * sqrt(2 / lines), pause_s + take_s);
+		steady &= is_steady(change, white->scatter * sqrt(2 / lines), pause_s + batch_s);
 	}
 
 	return steady;
@@ -113,7 +100,7 @@ static int wait_for_lamp(struct measurement *m, struct source *source)
 	int steady = judge_lamp(m, source, 0);
 
 	while (!steady && m->waited_s < STEADY_LIMIT_S) {
-		if (skip_lines(source, pause_s * lines_per_s) || take_lines(m, source))
+		if (take_lines(m, source, ceil(pause_s * lines_per_s)))
 			return -1;
 
 		steady = judge_lamp(m, source, pause_s);
@@ -135,35 +122,32 @@ int measure(struct measurement *m)
 		.lines = SKIPPED_LINES + m->lines,
 		.fixed = m->fixed,
 	};
-	size_t samples = (size_t)plan->layout->line_scans * plan->layout->num_inputs;
+	size_t samples = plan->layout->line_samples;
 	unsigned int top = (1U << plan->dev->info.bits) - 1;
 	struct source source = {
-		.take = {
+		.batch = {
 			.line_samples = samples,
 			.zero = plan->falling,
 			.step = (plan->falling ? -1.0 : 1.0) / top,
 			.top = top,
 		},
-		.stride = (m->lines - 1) / (MAX_TAKE_BYTES / sizeof(uint16_t) / samples) + 1,
+		.stride = (m->lines - 1) / (MAX_BATCH_BYTES / sizeof(uint16_t) / samples) + 1,
 	};
 	int ret;
 
-	source.take.lines = (m->lines - 1) / source.stride + 1;
-	source.codes = zalloc(plan->dev->afe, source.take.lines, samples * sizeof(uint16_t));
-	source.take.codes = source.codes;
-	if (!source.codes || stream_start(&source.stream, &stream_plan)) {
-		free(source.codes);
-		return -1;
+	source.batch.lines = (m->lines - 1) / source.stride + 1;
+	source.codes = zalloc(plan->dev->afe, source.batch.lines, samples * sizeof(uint16_t));
+	source.batch.codes = source.codes;
+	ret = source.codes ? stream_start(&source.stream, &stream_plan) : -1;
+	if (!ret) {
+		ret = take_lines(m, &source, SKIPPED_LINES);
+		if (!ret && m->await_lamp)
+			ret = wait_for_lamp(m, &source);
+		stream_stop(&source.stream);
 	}
-
-	ret = skip_lines(&source, SKIPPED_LINES);
+	stream_free(&source.stream);
 	if (!ret)
-		ret = take_lines(m, &source);
-	if (!ret && m->patient)
-		ret = wait_for_lamp(m, &source);
-	stream_stop(&source.stream);
-	if (!ret)
-		ret = average(m, &source.take);
+		ret = average(m, &source.batch);
 	free(source.codes);
 
 	return ret;

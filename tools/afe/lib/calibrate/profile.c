@@ -4,7 +4,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "profile.h"
+#include "calibrate/measure.h"
 
 /* Put those of @pixels that input @n sees into @columns, if given. Return how many they are. */
 static unsigned int place_columns(struct column *columns, const struct layout *layout,
@@ -23,8 +23,9 @@ static unsigned int place_columns(struct column *columns, const struct layout *l
 	return count;
 }
 
-/* This is for the layout's input number @n. Call profile_free() also after a failure. */
-int profile_init(struct profile *profile, const struct capture_plan *plan, unsigned int n)
+/* This is for the layout's input number @n. */
+int profile_init(struct profile *profile, struct pool *pool, const struct capture_plan *plan,
+		 unsigned int n)
 {
 	const struct afe_info *info = &plan->dev->info;
 	const struct afe_pixels active = { info->line.active_start, info->line.active_length };
@@ -33,9 +34,9 @@ int profile_init(struct profile *profile, const struct capture_plan *plan, unsig
 	profile->count = place_columns(NULL, layout, n, active);
 	profile->num_white = place_columns(NULL, layout, n, plan->white);
 	profile->num_masked = place_columns(NULL, layout, n, info->masked);
-	profile->columns = zalloc(plan->dev->afe, profile_size(profile), sizeof(struct column));
-	profile->sorted = zalloc(plan->dev->afe, profile->count, sizeof(*profile->sorted));
-	if (!profile->columns || !profile->sorted)
+	profile->columns = pool_alloc(pool, profile_size(profile), sizeof(struct column));
+	profile->sorted = pool_alloc(pool, profile->count, sizeof(*profile->sorted));
+	if (pool->failed)
 		return -1;
 
 	place_columns(profile->columns, layout, n, active);
@@ -43,12 +44,6 @@ int profile_init(struct profile *profile, const struct capture_plan *plan, unsig
 	place_columns(profile_masked(profile), layout, n, info->masked);
 
 	return 0;
-}
-
-void profile_free(struct profile *profile)
-{
-	free(profile->columns);
-	free(profile->sorted);
 }
 
 void profile_shift(struct profile *profile, double by)

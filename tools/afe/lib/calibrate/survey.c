@@ -2,11 +2,8 @@
 /* Find the pixels that are dead, dim or smudged, and name their places. */
 
 #include <math.h>
-#include <stdlib.h>
-#include <string.h>
 
-#include "stream.h"
-#include "survey.h"
+#include "calibrate/measure.h"
 
 /* A pixel is compared with this many on each side. */
 #define NEIGHBORS	4
@@ -30,32 +27,32 @@
 #define DIP_NARROW	0.85
 #define NARROW_SHARE	(1.0 / 32)
 
+/* Without white, a pixel is hot by this share of the range and so many usual differences. */
+#define HOT_LEVEL	0.01
+#define HOT_SPREADS	9
+
+/* In a spectrum a quarter of the pixels have under a quarter of the peak, in runs this long. */
+#define SPECTRUM_RUN	8
+
 #define MAX_PLACES	4
 
 struct places {
 	char text[160];
 };
 
-/* Call survey_free() also after a failure. */
-int survey_init(struct survey *survey, struct afe *afe, const char *label, struct profile *dark,
+int survey_init(struct survey *survey, struct pool *pool, const char *label, struct profile *dark,
 		const struct profile *white)
 {
 	*survey = (struct survey) {
-		.afe = afe,
+		.afe = pool->afe,
 		.label = label,
 		.dark = dark,
 		.white = white,
-		.dead = zalloc(afe, profile_size(dark), sizeof(*survey->dead)),
-		.marks = zalloc(afe, dark->count, sizeof(*survey->marks)),
+		.dead = pool_alloc(pool, profile_size(dark), sizeof(*survey->dead)),
+		.marks = pool_alloc(pool, dark->count, sizeof(*survey->marks)),
 	};
 
-	return survey->dead && survey->marks ? 0 : -1;
-}
-
-void survey_free(struct survey *survey)
-{
-	free(survey->dead);
-	free(survey->marks);
+	return pool->failed ? -1 : 0;
 }
 
 static double response(const struct survey *s, unsigned int x)
@@ -129,15 +126,19 @@ void survey_follow_black(struct survey *s)
 	}
 }
 
+static double dark_step(const struct survey *s, int x)
+{
+	return fabs(dark_level(s, x) - median(s, dark_level, x - NEIGHBORS, x + NEIGHBORS));
+}
+
 static bool is_hot(const struct survey *s, int x)
 {
 	double usual = fmax(median(s, response, x - NEIGHBORS, x - 1),
 			    median(s, response, x + 1, x + NEIGHBORS));
-	double black = median(s, dark_level, x - NEIGHBORS, x + NEIGHBORS);
 
 	/* A pixel that is no brighter than the bright part does no harm to the gain. */
 	return response(s, x) > HOT_RESPONSE * fmax(usual, DIP_DEEP * s->bright) ||
-	       fabs(dark_level(s, x) - black) > HOT_DARK * s->bright;
+	       dark_step(s, x) > HOT_DARK * s->bright;
 }
 
 /* Mark the active and white pixels that are stuck, hot or unlit, or respond less than @least. */
@@ -213,6 +214,52 @@ static bool name_unlit_ends(const struct survey *s, char *text, size_t size)
 	return true;
 }
 
+/* Mark the pixels whose black stands out, and fail if they are too many. */
+int survey_dark_pixels(struct survey *s)
+{
+	unsigned int count = s->dark->count;
+	double limit;
+
+	for (unsigned int x = 0; x < count; x++)
+		s->dark->sorted[x] = dark_step(s, x);
+	limit = fmax(HOT_LEVEL, HOT_SPREADS * sorted_quantile(s->dark->sorted, count, 0.5));
+
+	s->num_dead = 0;
+	for (unsigned int x = 0; x < count; x++) {
+		s->dead[x] = dark_step(s, x) > limit;
+		s->num_dead += s->dead[x];
+	}
+	for (unsigned int x = count; x < profile_size(s->dark); x++)
+		s->dead[x] = s->dark->columns[x].clipped;
+
+	if (s->num_dead <= ceil(MAX_DEAD * count))
+		return 0;
+
+	return afe_fail(s->afe, "%s: %u of %u pixels are hot, at %s; is the sensor in the dark?",
+			s->label, s->num_dead, count, name_places(s, s->dead).text);
+}
+
+/* A bad bus scatters its dark pixels, whereas those of a spectrum lie together. */
+bool survey_sees_spectrum(const struct survey *s)
+{
+	int count = s->dark->count, faint = 0, runs = 0;
+	bool was_faint = false;
+	double peak = 0;
+
+	for (int x = 1; x < count - 1; x++)
+		peak = fmax(peak, median(s, response, x - 1, x + 1));
+
+	for (int x = 0; x < count; x++) {
+		bool is_faint = response(s, x) < peak / 4;
+
+		faint += is_faint;
+		runs += is_faint && !was_faint;
+		was_faint = is_faint;
+	}
+
+	return peak > NO_LIGHT && faint > count / 4 && faint >= SPECTRUM_RUN * runs;
+}
+
 /* Fail if the profiles cannot give a good picture. */
 int survey_check(const struct survey *s)
 {
@@ -220,14 +267,19 @@ int survey_check(const struct survey *s)
 	char text[512];
 
 	if (s->num_dead == count || s->num_dead > ceil(MAX_DEAD * count)) {
-		afe_fail(s->afe,
-			 "%s: %u of %u pixels are dead or unlit, at %s; is the white strip in view?",
-			 s->label, s->num_dead, count, name_places(s, s->dead).text);
+		bool unlit_ends = name_unlit_ends(s, text, sizeof(text));
+		bool spectrum = survey_sees_spectrum(s);
 
-		if (name_unlit_ends(s, text, sizeof(text)))
+		afe_fail_as(s->afe, unlit_ends || spectrum ? AFE_FAILED : AFE_BAD_BUS,
+			    "%s: %u of %u pixels are dead or unlit, at %s; is the white strip in view?",
+			    s->label, s->num_dead, count, name_places(s, s->dead).text);
+		if (unlit_ends)
 			return afe_fail(s->afe, "%s", text);
+		if (spectrum)
+			return -1;
 
-		return afe_fail(s->afe, "if it is, " TRY_CHECK_BUS);
+		return afe_fail(s->afe, "if it is, the bus may be at fault%s",
+				advice(s->afe, AFE_CHECK_BUS));
 	}
 
 	for (unsigned int x = 0; x < count; x++) {
@@ -296,7 +348,8 @@ static void warn_of_smudges(const struct survey *s)
 	bool found = false;
 
 	find_rim(s, rim);
-	memset(s->marks, 0, s->dark->count * sizeof(*s->marks));
+	for (int x = 0; x < count; x++)
+		s->marks[x] = false;
 
 	for (int first = 0, end; first < count; first = end + 1) {
 		double least = INFINITY, sides;
@@ -313,7 +366,8 @@ static void warn_of_smudges(const struct survey *s)
 		    (end - first > NARROW_SHARE * count || least > DIP_NARROW * sides))
 			continue;
 
-		memset(s->marks + first, true, (end - first) * sizeof(*s->marks));
+		for (int x = first; x < end; x++)
+			s->marks[x] = true;
 		found = true;
 	}
 
@@ -323,20 +377,24 @@ static void warn_of_smudges(const struct survey *s)
 			s->label, name_places(s, s->marks).text);
 }
 
-/* Tell of what will show in the picture, although the calibration stands. */
-void survey_warn(const struct survey *s)
+void survey_warn_of_masked(const struct survey *s)
 {
 	unsigned int size = profile_size(s->dark), working = 0;
-	char text[512];
-
-	if (name_unlit_ends(s, text, sizeof(text)))
-		warning(s->afe, "%s", text);
-	warn_of_dim_pixels(s);
-	warn_of_smudges(s);
 
 	for (unsigned int x = size - s->dark->num_masked; x < size; x++)
 		working += !s->dead[x];
 	if (s->dark->num_masked && !working)
 		warning(s->afe, "%s: the masked pixels %s, so black will not be tracked", s->label,
 			s->masked_see_light ? "see light" : "clip");
+}
+
+/* Warn of what will show in the picture, although the calibration stands. */
+void survey_warn(const struct survey *s)
+{
+	char text[512];
+
+	if (name_unlit_ends(s, text, sizeof(text)))
+		warning(s->afe, "%s", text);
+	warn_of_dim_pixels(s);
+	warn_of_smudges(s);
 }

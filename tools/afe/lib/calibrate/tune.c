@@ -8,16 +8,10 @@
  */
 
 #include <math.h>
-#include <stdlib.h>
-#include <string.h>
 
-#include "calfile.h"
-#include "measure.h"
-#include "stream.h"
-#include "timer.h"
-#include "tune.h"
+#include "calfile/calfile.h"
+#include "calibrate/tune.h"
 
-#define PROBE_LINES	16
 /* A bound, for a first move that cannot clip. The true step is measured. */
 #define MAX_STEP_MV	3.0
 #define MIN_STEPS	4
@@ -42,6 +36,18 @@
 /* No sensor has so much. */
 #define WILD_NOISE	0.01
 
+/* Shares of white that get a warning and a refusal. Masked pixels do sit a little apart. */
+#define SOME_STRAY	0.02
+#define GROSS_STRAY	0.10
+#define SOME_COMPRESSION 0.02
+#define GROSS_COMPRESSION 0.05
+/* The second exposure, and the longest that still shows whether the first is linear */
+#define SHORTER		0.5
+#define LEAST_SHORTER	0.8
+
+#define STRAY_TEXT	"%s: there is light in the dark: black is %.0f %% above the masked pixels"
+#define SPECTRUM_TEXT	"this looks like a spectrum and not like a white strip%s"
+
 /* One step of the work, for one input */
 struct channel_step {
 	/* First of all: choose the exposure, if the board has a line timer. */
@@ -50,8 +56,9 @@ struct channel_step {
 	int (*prepare)(struct tuner *t, struct channel *ch);
 	bool light;
 	bool shading;
-	/* Wait until the lamp is steady. */
-	bool patient;
+	bool await_lamp;
+	/* It is taken at a shorter exposure, and left out if the board has no line timer. */
+	bool shorter;
 	/* After it */
 	int (*learn)(struct tuner *t, struct channel *ch);
 };
@@ -144,9 +151,9 @@ static int learn_step(struct tuner *t, struct channel *ch)
 
 	ch->step = profile_quantile(dark, before, 0.5) / moved / ch->gain;
 	if (ch->step * t->up <= 0)
-		return afe_fail(ch->afe,
-				"%s: the samples do not follow the offset DAC; " TRY_CHECK_BUS,
-				ch->label);
+		return afe_fail_as(ch->afe, AFE_BAD_BUS,
+				   "%s: the samples do not follow the offset DAC%s", ch->label,
+				   advice(ch->afe, AFE_CHECK_BUS));
 
 	learn_black(t, ch, level);
 	if (move_black(t, ch, PEDESTAL))
@@ -199,9 +206,9 @@ static int learn_swing(struct tuner *t, struct channel *ch)
 
 	reach = PEDESTAL + t->gains.max * ch->swing;
 	if (reach < ch->target * (1 - TOLERANCE))
-		return afe_fail(ch->afe,
-				"%s: too little light: white reaches %.0f %% at most; see --white",
-				ch->label, fmax(floor(100 * reach), 0));
+		return afe_fail(ch->afe, "%s: too little light: white reaches %.0f %% at most%s",
+				ch->label, fmax(floor(100 * reach), 0),
+				advice(ch->afe, AFE_LOWER_WHITE));
 
 	/* Last, since in poor light sound pixels look dead too */
 	return survey_check(&ch->survey);
@@ -233,6 +240,21 @@ static double masked_below(const struct profile *dark, double black)
 	return below;
 }
 
+static int check_stray_light(const struct tuner *t, struct channel *ch)
+{
+	ch->stray = fmax(ch->stray,
+			 stray_light(&ch->dark) / (t->dark_only ? 1 : ch->gain * ch->swing));
+
+	/* Without white there is no telling what is gross, and a background may be meant. */
+	if (t->dark_only || ch->stray < GROSS_STRAY)
+		return 0;
+
+	afe_fail(ch->afe, STRAY_TEXT, ch->label, 100 * ch->stray);
+
+	return afe_fail(ch->afe, "close the lid, and check wlf,masked-pixels%s",
+			advice(ch->afe, AFE_SETTLE_LAMP));
+}
+
 static int learn_dark(struct tuner *t, struct channel *ch)
 {
 	struct summary black = profile_summary(&ch->dark, ch->survey.dead);
@@ -241,13 +263,13 @@ static int learn_dark(struct tuner *t, struct channel *ch)
 	ch->pedestal = fmax(PEDESTAL, NOISE_ROOM * black.noise + BLACK_SLACK);
 
 	if (ch->pedestal > SAFE_BLACK)
-		return afe_fail(ch->afe,
-				"%s: too noisy: %.1f %% rms in the dark; " TRY_CHECK_BUS,
-				ch->label, 100 * black.noise);
+		return afe_fail_as(ch->afe, AFE_BAD_BUS, "%s: too noisy: %.1f %% rms in the dark%s",
+				   ch->label, 100 * black.noise, advice(ch->afe, AFE_CHECK_BUS));
 
 	ch->pedestal += fmax(masked_below(&ch->dark, black.darkest) - BLACK_SLACK, 0);
 
-	return 0;
+	/* The masked pixels have more room below black now than they will have later. */
+	return check_stray_light(t, ch);
 }
 
 static int check_black(const struct channel *ch, double error, double tolerance)
@@ -276,6 +298,20 @@ static int aim(struct tuner *t, struct channel *ch)
 	return check_black(ch, black_level(t, ch) - black, fabs(ch->gain * ch->step));
 }
 
+static bool has_second_exposure(const struct tuner *t, const struct channel *ch)
+{
+	double share = exposure_of(&t->exposure, ch - t->channels)->share;
+
+	return share && share <= LEAST_SHORTER;
+}
+
+static int refuse_white(const struct channel *ch, const char *sign)
+{
+	return afe_fail(ch->afe,
+			"%s: the sensor saturates on the strip, as %s; use less light or less exposure",
+			ch->label, sign);
+}
+
 static int check_and_trim(struct tuner *t, struct channel *ch)
 {
 	struct summary lit = profile_summary(&ch->white, ch->survey.dead);
@@ -284,9 +320,25 @@ static int check_and_trim(struct tuner *t, struct channel *ch)
 	if (ch->swing < NO_LIGHT)
 		return afe_fail(ch->afe, "%s: no light: the lamp did not come on again", ch->label);
 
+	if (has_second_exposure(t, ch))
+		ch->compression = compression(&ch->survey, &ch->shorter,
+					      exposure_of(&t->exposure, ch - t->channels)->share,
+					      t->lines);
+	if (ch->compression > GROSS_COMPRESSION)
+		return refuse_white(ch, "a shorter exposure shows");
+
 	allow_for_flicker(ch);
 
 	return fabs(white_level(t, ch) / ch->target - 1) > TRIM_ABOVE ? aim(t, ch) : 0;
+}
+
+static int check_clipping(const struct channel *ch, unsigned int pixels, const char *where)
+{
+	if (!pixels)
+		return 0;
+
+	return afe_fail_as(ch->afe, AFE_BAD_BUS, "%s: %u pixels clip in %s from noise%s", ch->label,
+			   pixels, where, advice(ch->afe, AFE_CHECK_BUS));
 }
 
 static int check_result(struct tuner *t, struct channel *ch)
@@ -294,29 +346,57 @@ static int check_result(struct tuner *t, struct channel *ch)
 	struct profile *dark = &ch->dark, *white = &ch->white;
 	double least = (CAL_MIN_SPAN + 1.0) / ((1U << t->plan.dev->info.bits) - 1);
 	/* The mean of a few lines of a flickering lamp is uncertain. */
-	double tolerance = TOLERANCE + 2 * white->flicker;
+	double tolerance = TOLERANCE + 2 * white->scatter;
 	struct summary black = profile_summary(dark, ch->survey.dead), lit;
 
-	if (check_black(ch, black.darkest - ch->pedestal, BLACK_TOLERANCE))
+	if (check_stray_light(t, ch) ||
+	    check_black(ch, black.darkest - ch->pedestal, BLACK_TOLERANCE))
 		return -1;
 
 	survey_follow_black(&ch->survey);
 	survey_pixels(&ch->survey, least);
 	if (survey_check(&ch->survey))
 		return -1;
+	if (!has_second_exposure(t, ch) && has_plateau(&ch->survey, t->lines))
+		return refuse_white(ch, "its brightest pixels are all alike");
 
 	black = profile_summary(dark, ch->survey.dead);
 	lit = profile_summary(white, ch->survey.dead);
 	if (fabs(lit.brightest / ch->target - 1) > tolerance)
-		return afe_fail(ch->afe,
-				"%s: white ended at %.1f %%, not %.3g %%; does the lamp need --settle?",
-				ch->label, 100 * lit.brightest, 100 * ch->target);
-	if (black.clipped || lit.clipped)
-		return afe_fail(ch->afe, "%s: %u pixels clip in %s from noise; " TRY_CHECK_BUS,
-				ch->label, black.clipped ?: lit.clipped,
-				black.clipped ? "black" : "white");
+		return afe_fail(ch->afe, "%s: white ended at %.1f %%, not %.3g %%%s", ch->label,
+				100 * lit.brightest, 100 * ch->target,
+				advice(ch->afe, AFE_SETTLE_LAMP));
 
-	return 0;
+	return check_clipping(ch, black.clipped, "black") ?:
+	       check_clipping(ch, lit.clipped, "white");
+}
+
+static int use_given_gain(struct tuner *t, struct channel *ch)
+{
+	return use_gain(t, ch, ch->given_gain) ?: move_black(t, ch, SAFE_BLACK);
+}
+
+static int learn_dark_alone(struct tuner *t, struct channel *ch)
+{
+	return survey_dark_pixels(&ch->survey) ?: learn_dark(t, ch);
+}
+
+static int aim_black(struct tuner *t, struct channel *ch)
+{
+	return move_black(t, ch, ch->pedestal);
+}
+
+static int check_dark_alone(struct tuner *t, struct channel *ch)
+{
+	struct summary black;
+
+	if (survey_dark_pixels(&ch->survey) || check_stray_light(t, ch))
+		return -1;
+
+	black = profile_summary(&ch->dark, ch->survey.dead);
+
+	return check_black(ch, black.darkest - ch->pedestal, BLACK_TOLERANCE) ?:
+	       check_clipping(ch, black.clipped, "black");
 }
 
 /* White is last, so that the lamp is on and settled for the scan that follows. */
@@ -325,28 +405,49 @@ static const struct channel_step steps[] = {
 	{ .learn = learn_step },
 	{ .expose = true, .light = true, .learn = learn_swing },
 	{ .prepare = aim_safely, .learn = learn_dark },
-	{ .prepare = aim, .light = true, .patient = true, .learn = check_and_trim },
+	{ .prepare = aim, .light = true, .await_lamp = true, .shorter = true },
+	{ .prepare = aim, .light = true, .await_lamp = true, .learn = check_and_trim },
 	{ .shading = true },
-	{ .shading = true, .light = true, .patient = true, .learn = check_result },
+	{ .shading = true, .light = true, .await_lamp = true, .learn = check_result },
 };
+
+static const struct channel_step dark_steps[] = {
+	{ .prepare = raise_black, .learn = learn_room },
+	{ .learn = learn_step },
+	{ .prepare = use_given_gain, .learn = learn_dark_alone },
+	{ .prepare = aim_black, .shading = true, .learn = check_dark_alone },
+};
+
+/* A speck may cover a third of the shading's lines, so no white capture can do with fewer. */
+static struct measurement plan_capture(struct tuner *t, const struct channel_step *step)
+{
+	struct measurement m = {
+		.plan = &t->plan,
+		.lines = step->shading || step->light ? t->lines : fmin(t->lines, DARK_LINES),
+		.await_lamp = step->await_lamp,
+	};
+
+	for (unsigned int n = 0; n < t->plan.layout->num_inputs; n++) {
+		struct channel *ch = &t->channels[n];
+
+		m.dark[n] = &ch->dark;
+		if (step->light)
+			m.white[n] = step->shorter ? &ch->shorter : &ch->white;
+	}
+
+	return m;
+}
 
 /* The device is idle between captures, and no lock reaches through iiod. */
 static int capture(struct tuner *t, const struct channel_step *step)
 {
-	unsigned int lines = step->shading || t->lines < PROBE_LINES ? t->lines : PROBE_LINES;
+	struct measurement m = plan_capture(t, step);
 	struct afe_device *dev = t->plan.dev;
-	const struct afe_callbacks *callbacks = &dev->afe->callbacks;
 	struct snapshot ours;
-	struct measurement m = { &t->plan, &ours, lines, .patient = step->patient };
 	const char *changed;
 
-	for (unsigned int n = 0; n < t->plan.layout->num_inputs; n++) {
-		m.dark[n] = &t->channels[n].dark;
-		m.white[n] = step->light ? &t->channels[n].white : NULL;
-	}
-
-	if (timer_light(dev, step->light) || snapshot_take(&ours, dev, t->plan.layout) ||
-	    callbacks->light(callbacks->user, step->light) || measure(&m))
+	m.fixed = &ours;
+	if (switch_light(dev, step->light, t->plan.layout, &ours) || measure(&m))
 		return -1;
 
 	t->waited_s += m.waited_s;
@@ -365,12 +466,19 @@ static int capture(struct tuner *t, const struct channel_step *step)
 static int take_step(struct tuner *t, const struct channel_step *step)
 {
 	unsigned int count = t->plan.layout->num_inputs;
+	const struct measurement room = plan_capture(t, step);
+
+	if (step->shorter && !t->plan.dev->info.timer)
+		return 0;
+	if (step->expose && exposure_find(&t->exposure, &room, t->target - PEDESTAL))
+		return -1;
 
 	for (unsigned int n = 0; step->prepare && n < count; n++)
 		if (step->prepare(t, &t->channels[n]))
 			return -1;
 
-	if (capture(t, step))
+	if ((step->shorter && exposure_shorten(&t->exposure, SHORTER)) || capture(t, step) ||
+	    (step->shorter && exposure_shorten(&t->exposure, 1)))
 		return -1;
 
 	for (unsigned int n = 0; step->learn && n < count; n++)
@@ -403,65 +511,94 @@ static int learn_device(struct tuner *t)
 	return 0;
 }
 
-/* A bus that moves low bits to high places fails in many ways, but always looks noisy. */
-static int suspect_bus(const struct tuner *t)
+static bool sees_spectrum(const struct tuner *t)
 {
-	if (strstr(afe_message(t->plan.dev->afe), TRY_CHECK_BUS))
+	bool seen = false;
+
+	for (unsigned int n = 0; !t->dark_only && n < t->plan.layout->num_inputs; n++)
+		seen |= survey_sees_spectrum(&t->channels[n].survey);
+
+	return seen;
+}
+
+/* Add the likely cause to a failure's message, and return -1. */
+static int suggest_cause(const struct tuner *t)
+{
+	struct afe *afe = t->plan.dev->afe;
+
+	if (afe->error == AFE_BAD_BUS)
 		return -1;
 
+	/* A bus that moves low bits to high places fails in many ways, but always looks noisy. */
 	for (unsigned int n = 0; n < t->plan.layout->num_inputs; n++) {
 		const struct channel *ch = &t->channels[n];
 
 		if (profile_summary(&ch->dark, ch->survey.dead).noise > WILD_NOISE)
-			return afe_fail(ch->afe, "%s: the samples jump in the dark; " TRY_CHECK_BUS,
-					ch->label);
+			return afe_fail_as(afe, AFE_BAD_BUS, "%s: the samples jump in the dark%s",
+					   ch->label, advice(afe, AFE_CHECK_BUS));
 	}
 
-	return -1;
+	return sees_spectrum(t) ? afe_fail(afe, SPECTRUM_TEXT, advice(afe, AFE_DARK_ONLY)) : -1;
 }
 
 /* Leave the device with the new settings, or after a failure with any. */
 int tune(struct tuner *t)
 {
+	const struct channel_step *table = t->dark_only ? dark_steps : steps;
+	size_t count = t->dark_only ? ARRAY_SIZE(dark_steps) : ARRAY_SIZE(steps);
 	const struct layout *layout = t->plan.layout;
+	struct afe_device *dev = t->plan.dev;
 
 	for (unsigned int n = 0; n < layout->num_inputs; n++) {
 		struct channel *ch = &t->channels[n];
 
-		ch->afe = t->plan.dev->afe;
+		ch->afe = dev->afe;
 		ch->input = layout->inputs[n];
-		ch->label = t->plan.dev->info.inputs[ch->input].label;
-		if (profile_init(&ch->dark, &t->plan, n) || profile_init(&ch->white, &t->plan, n))
-			return -1;
-
+		ch->label = dev->info.inputs[ch->input].label;
 		ch->target = t->target;
-		if (survey_init(&ch->survey, ch->afe, ch->label, &ch->dark, &ch->white))
+		if (profile_init(&ch->dark, &t->pool, &t->plan, n) ||
+		    profile_init(&ch->white, &t->pool, &t->plan, n) ||
+		    profile_init(&ch->shorter, &t->pool, &t->plan, n) ||
+		    survey_init(&ch->survey, &t->pool, ch->label, &ch->dark, &ch->white) ||
+		    get_number(dev, input_attr(dev, ch->input, "hardwaregain").text,
+			       &ch->given_gain))
 			return -1;
 		if (!ch->dark.count)
-			return afe_fail(ch->afe,
-					"%s has no active pixel; choose the other with --input",
-					ch->label);
+			return invalid(ch->afe, "%s has no active pixel%s", ch->label,
+				       advice(ch->afe, AFE_CHOOSE_INPUT));
 	}
 
-	t->exposure = (struct exposure_search) { .plan = &t->plan, .timing = t->timing };
+	t->exposure = (struct exposure_search) { &t->plan, t->timing, .keep = t->dark_only };
 	if (learn_device(t) || exposure_begin(&t->exposure))
 		return -1;
 
-	for (size_t i = 0; i < ARRAY_SIZE(steps); i++) {
-		if (steps[i].expose && exposure_find(&t->exposure, t->target - PEDESTAL))
-			return -1;
-		if (take_step(t, &steps[i]))
-			return suspect_bus(t);
-	}
+	for (size_t i = 0; i < count; i++)
+		if (take_step(t, &table[i]))
+			return suggest_cause(t);
 
 	return 0;
 }
 
-void tuner_free(struct tuner *t)
+/* Warn of what will show in the picture, although the calibration stands. */
+void tune_warn(const struct tuner *t)
 {
-	for (unsigned int n = 0; n < AFE_MAX_INPUTS; n++) {
-		survey_free(&t->channels[n].survey);
-		profile_free(&t->channels[n].dark);
-		profile_free(&t->channels[n].white);
+	struct afe *afe = t->plan.dev->afe;
+
+	for (unsigned int n = 0; n < t->plan.layout->num_inputs; n++) {
+		const struct channel *ch = &t->channels[n];
+
+		if (!t->dark_only)
+			survey_warn(&ch->survey);
+		survey_warn_of_masked(&ch->survey);
+		if (ch->stray > SOME_STRAY)
+			warning(afe, STRAY_TEXT ", so shadows will be too dark", ch->label,
+				100 * ch->stray);
+		if (ch->compression > SOME_COMPRESSION)
+			warning(afe,
+				"%s: white is %.0f %% short of linear; use less light or less exposure",
+				ch->label, 100 * ch->compression);
 	}
+
+	if (sees_spectrum(t))
+		warning(afe, SPECTRUM_TEXT, advice(afe, AFE_DARK_ONLY));
 }

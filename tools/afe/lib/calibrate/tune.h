@@ -2,8 +2,7 @@
 #ifndef AFE_TUNE_H
 #define AFE_TUNE_H
 
-#include "exposure.h"
-#include "survey.h"
+#include "calibrate/measure.h"
 
 /*
  * What is known of one input. With the offset DAC at code c and a gain of g,
@@ -29,6 +28,14 @@ struct channel {
 	struct profile dark;
 	struct profile white;
 	struct survey survey;
+
+	/* White at a shorter exposure, and the share by which it shows white to be compressed */
+	struct profile shorter;
+	double compression;
+	/* The light in the dark captures, as a share of white or else of the range */
+	double stray;
+	/* The gain that the input had at the start */
+	double given_gain;
 };
 
 /* The caller fills in the first part, all but @plan.falling. */
@@ -38,6 +45,12 @@ struct tuner {
 	unsigned int lines;
 	double target;
 	const struct afe_timing *timing;
+	/* Keep the gains and the exposure, and measure black alone. */
+	bool dark_only;
+	/* For the profiles and surveys. The caller frees it. */
+	struct pool pool;
+	/* The strip callback has been told to show the strip. */
+	bool at_strip;
 
 	struct exposure_search exposure;
 	struct afe_range gains;
@@ -52,6 +65,6 @@ struct tuner {
 };
 
 int tune(struct tuner *tuner);
-void tuner_free(struct tuner *tuner);
+void tune_warn(const struct tuner *tuner);
 
 #endif

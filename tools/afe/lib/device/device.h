@@ -2,8 +2,7 @@
 #ifndef AFE_DEVICE_H
 #define AFE_DEVICE_H
 
-#include "handle.h"
-#include "link.h"
+#include "device/link.h"
 
 /* iiod ends a stream a little after it has confirmed that. */
 #define IIOD_CLOSE_S	1.0
@@ -15,12 +14,13 @@ enum counter {
 	NUM_COUNTERS
 };
 
-#define NUM_TIMER_MODES	4
+/* The driver does not take this value. */
+#define REFUSED		1
 
 /* The line timer as it was when the device was claimed */
 struct timer_before {
-	/* Each is empty if there is nothing to put back. */
-	char modes[NUM_TIMER_MODES][AFE_WORD_SIZE];
+	/* Except for these: the driver's defaults, which it gets when the device is closed */
+	struct afe_settings modes;
 	char rate[AFE_WORD_SIZE];
 	bool rate_changed;
 };
@@ -32,15 +32,33 @@ struct afe_device {
 	double timeout_s;
 	/* Descriptors, which are negative where there is none */
 	int lock;
+	/* These are -1 until they are first needed. */
 	int counters[NUM_COUNTERS];
+	bool claimed;
+	bool closed;
+	/* The settings of all inputs at the last claim */
+	struct afe_settings found;
 	struct timer_before timer;
 	/* Each line of a stream now waits for a trigger. */
 	bool triggered;
 };
 
+void device_release(struct afe_device *dev);
+
+/* attributes.c */
+int get_text(struct afe_device *dev, const char *attr, char value[AFE_WORD_SIZE]);
+int get_number(struct afe_device *dev, const char *attr, double *value);
+int get_range(struct afe_device *dev, const char *attr, struct afe_range *range);
+int cannot_set(struct afe_device *dev, const char *attr, const char *value, int error);
+int try_text(struct afe_device *dev, const char *attr, const char *value);
+int try_number(struct afe_device *dev, const char *attr, double value, const char *available,
+	       struct afe_range *range);
+int set_text(struct afe_device *dev, const char *attr, const char *value);
+
+/* claim.c */
 int device_claim(struct afe_device *dev);
+int device_restore(struct afe_device *dev);
 bool device_is_streaming(struct afe_device *dev);
-int device_count(struct afe_device *dev, enum counter counter, uint32_t *count);
 int device_start(struct afe_device *dev, unsigned int input_mask, size_t scans, double timeout_s);
 
 #endif

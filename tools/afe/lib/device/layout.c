@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "layout.h"
+#include "device/layout.h"
 
 /* Return the index of the input with this label, ID or channel number. */
 int find_input(const struct afe_device *dev, const char *name)
@@ -22,7 +22,7 @@ int find_input(const struct afe_device *dev, const char *name)
 		len += sprintf(labels + len, "%s%s", i ? ", " : "", input->label);
 	}
 
-	return afe_fail(dev->afe, "%s has no input '%s'; it has %s", dev->info.part, name, labels);
+	return invalid(dev->afe, "%s has no input '%s'; it has %s", dev->info.part, name, labels);
 }
 
 /* The scans before sensor pixel @pixel that hold a pixel of interleaved input @phase */
@@ -93,8 +93,8 @@ int layout_init(struct layout *layout, const struct afe_device *dev,
 	};
 
 	if (line->length % dev->info.interleave)
-		return afe_fail(dev->afe, "a line of %u pixels cannot be shared by %u inputs",
-				line->length, dev->info.interleave);
+		return invalid(dev->afe, "a line of %u pixels cannot be shared by %u inputs",
+			       line->length, dev->info.interleave);
 
 	if (input) {
 		int index = find_input(dev, input);
@@ -112,9 +112,10 @@ int layout_init(struct layout *layout, const struct afe_device *dev,
 		use_one_input(layout, dev, line, gray_input(&dev->info));
 	}
 
+	layout->line_samples = layout->line_scans * layout->num_inputs;
 	layout->samples = layout->width * layout->colors;
 	if (!layout->samples)
-		return afe_fail(dev->afe, "input %s has no active pixel", input);
+		return invalid(dev->afe, "input %s has no active pixel", input);
 
 	return 0;
 }

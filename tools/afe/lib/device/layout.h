@@ -2,7 +2,7 @@
 #ifndef AFE_LAYOUT_H
 #define AFE_LAYOUT_H
 
-#include "device.h"
+#include "device/device.h"
 
 /*
  * Which samples of the stream make a row of the picture. A row has @samples
@@ -16,6 +16,7 @@ struct layout {
 	unsigned int planes[AFE_MAX_INPUTS];
 	/* A whole line, with its dummy pixels */
 	unsigned int line_scans;
+	unsigned int line_samples;
 	/* The row's place in that line, in samples */
 	unsigned int start;
 	unsigned int samples;

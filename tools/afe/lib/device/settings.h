@@ -2,7 +2,7 @@
 #ifndef AFE_SETTINGS_H
 #define AFE_SETTINGS_H
 
-#include "layout.h"
+#include "device/layout.h"
 
 /* The settings at one moment */
 struct snapshot {
@@ -19,21 +19,50 @@ struct attr_name {
 struct attr_name input_attr(const struct afe_device *dev, unsigned int input, const char *attr);
 const char *light_name(const struct afe_device *dev, unsigned int input);
 struct attr_name exposure_attr(const struct afe_device *dev, unsigned int input);
-int set_text(struct afe_device *dev, const char *attr, const char *value);
-int get_number(struct afe_device *dev, const char *attr, double *value);
-int get_range(struct afe_device *dev, const char *attr, struct afe_range *range);
 int set_gain(struct afe_device *dev, unsigned int input, double *gain);
 int set_offset(struct afe_device *dev, unsigned int input, int code);
 int apply_setup(struct afe_device *dev, const struct afe_setup *setup);
 
+/* snapshot.c */
+int device_count(struct afe_device *dev, enum counter counter, uint32_t *count);
 const char *settings_find(const struct afe_settings *settings, const char *name);
 int settings_read(struct afe_settings *settings, struct afe_device *dev,
 		  const struct layout *layout);
 const char *settings_changed(const struct afe_settings *settings, struct afe_device *dev);
+const struct afe_setting *settings_try(const struct afe_settings *settings,
+				       struct afe_device *dev, int *error);
 int settings_write(const struct afe_settings *settings, struct afe_device *dev);
 
 int snapshot_take(struct snapshot *snapshot, struct afe_device *dev, const struct layout *layout);
 const char *unnamed_setting(const struct afe_device *dev);
 const char *snapshot_changed(const struct snapshot *snapshot, struct afe_device *dev);
+
+/* timer.c */
+
+/* The timer's counts of triggers at one moment */
+struct triggers {
+	uint32_t taken;
+	uint32_t missed;
+};
+
+struct timer_status {
+	struct afe_range exposure_range;
+	/* By input */
+	double exposures_s[AFE_MAX_INPUTS];
+	double line_rate_hz;
+};
+
+/* These do nothing on a board without a timer, unless @timing asks for something. */
+int timer_claim(struct afe_device *dev);
+int timer_apply(struct afe_device *dev, const struct layout *layout,
+		const struct afe_timing *timing, bool calibrated);
+int timer_arm(struct afe_device *dev, bool external);
+
+int switch_light(struct afe_device *dev, bool on, const struct layout *layout,
+		 struct snapshot *snapshot);
+int timer_set_exposure(struct afe_device *dev, unsigned int input, double *seconds);
+int timer_set_rate(struct afe_device *dev, double hz, bool keep_exposure);
+int timer_read_status(struct afe_device *dev, struct timer_status *status);
+int timer_triggers(struct afe_device *dev, struct triggers *triggers);
 
 #endif

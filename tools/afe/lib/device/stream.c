@@ -1,32 +1,33 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Cut a device's stream into rows, and find out why it ended. */
+/* Cut a device's stream into whole lines, and pass on only those that are known to be good. */
 
 #include <errno.h>
 #include <math.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "stream.h"
+#include "device/stream.h"
 
-/* A read waits for this much at most. libiio asks the driver to hold four times as much. */
+/* A local read waits for this much at most. libiio asks the driver to hold four times as much. */
 #define WAIT_BYTES	(256 * 1024)
 /*
  * While we keep up, only that much of a buffer is used, and it stays in the cache.
  * When we are behind, larger reads make system calls cheaper.
  */
 #define BUFFER_BYTES	(2 * 1024 * 1024)
-/* Through iiod each read takes a round trip. */
-#define READS_PER_S	25
+/* Through iiod each read takes a round trip, and may wait for a whole buffer. */
+#define READ_S		0.04
+/* A stream this fast cannot spare so many round trips, and gets longer reads. */
+#define FAST_BYTES_PER_S (24 * 1024 * 1024)
+#define FAST_READ_S	0.16
+#define FAST_READ_BYTES	(6 * 1024 * 1024)
 /* A source has stopped when it is silent for this long plus so many lines. */
 #define TIMEOUT_S	2
 #define TIMEOUT_LINES	3
-/* The user will miss lines that did not come for this long before a cancel. */
-#define OVERDUE_S	1.0
 /* A trigger may take any time. This is the longest that libiio can wait, 11 days. */
 #define TRIGGER_WAIT_S	1e6
 
-static int get_line_rate(struct afe_device *dev, const struct layout *layout, double *lines_per_s)
+int stream_line_rate(struct afe_device *dev, const struct layout *layout, double *lines_per_s)
 {
 	char text[AFE_WORD_SIZE];
 	double hz;
@@ -37,7 +38,7 @@ static int get_line_rate(struct afe_device *dev, const struct layout *layout, do
 	if (get_number(dev, "sampling_frequency", &hz))
 		return -1;
 	if (hz <= 0)
-		return afe_fail(dev->afe, "%s: its clock gives no pixels", dev->info.id);
+		return afe_fail(dev->afe, "%s: its clock gives no pixels", dev->info.name);
 
 	*lines_per_s = hz / layout->line_scans;
 	if (!link_get(dev->link, "color_mode", text) && !strcmp(text, "line-by-line"))
@@ -50,9 +51,9 @@ static int get_line_rate(struct afe_device *dev, const struct layout *layout, do
  * iiod drops a read that the stream does not fill. So keep reads short, and
  * if possible let one end with the last of @lines, as the source may stop there.
  */
-static unsigned int lines_per_read(double lines_per_s, unsigned int most, unsigned long long lines)
+static unsigned int lines_per_read(double wanted, unsigned int most, unsigned long long lines)
 {
-	unsigned int best = fmin(ceil(lines_per_s / READS_PER_S), most);
+	unsigned int best = fmin(ceil(wanted), most);
 
 	if (lines && lines < best)
 		return lines;
@@ -70,141 +71,68 @@ static int count_old_triggers(struct stream *stream)
 	int ret = dev->triggered ? timer_triggers(dev, &stream->triggers_before) : 0;
 
 	if (ret)
-		return afe_fail(dev->afe, "%s: cannot read the count of triggers: %s", dev->info.id,
-				error_text(-ret));
+		return afe_fail(dev->afe, "%s: cannot read the count of triggers: %s",
+				dev->info.name, error_text(-ret));
 
 	return 0;
 }
 
+/* @stream is all zeros, or has stopped. Call stream_free() in the end, also after a failure. */
 int stream_start(struct stream *stream, const struct stream_plan *plan)
 {
 	const struct layout *layout = plan->layout;
-	size_t line_bytes = sizeof(uint16_t) * layout->line_scans * layout->num_inputs;
-	unsigned int most = BUFFER_BYTES / line_bytes ?: 1;
+	size_t line_bytes = sizeof(uint16_t) * layout->line_samples;
 	struct afe_device *dev = plan->dev;
-	unsigned int count, mask = 0;
-	double lines_per_s = 0;
+	unsigned int most, count, mask = 0;
+	double lines_per_s = 0, timeout_s;
+	bool fast;
 
-	if (get_line_rate(dev, layout, &lines_per_s))
+	if (stream_line_rate(dev, layout, &lines_per_s))
 		return -1;
 
+	timeout_s = dev->timeout_s ?: TIMEOUT_S + TIMEOUT_LINES / lines_per_s;
+	fast = dev->info.remote && lines_per_s * line_bytes >= FAST_BYTES_PER_S &&
+	       timeout_s >= TIMEOUT_S;
+	most = (fast ? FAST_READ_BYTES : BUFFER_BYTES) / line_bytes ?: 1;
+
+	stream_free(stream);
 	*stream = (struct stream) {
 		.plan = *plan,
 		.lines_per_s = lines_per_s,
-		.timeout_s = dev->timeout_s ?: TIMEOUT_S + TIMEOUT_LINES / lines_per_s,
+		.status.timeout_s = timeout_s,
 		.buffer = allocate(dev->afe, most, line_bytes),
 		.spare = allocate(dev->afe, most, line_bytes),
 		.line_bytes = line_bytes,
 		.size = most * line_bytes,
 	};
 	if (!stream->buffer || !stream->spare)
-		goto err_free;
+		return -1;
 
 	for (unsigned int i = 0; i < layout->num_inputs; i++)
 		mask |= 1U << layout->inputs[i];
-	count = lines_per_read(lines_per_s, WAIT_BYTES / line_bytes ?: 1, plan->lines);
+	if (!dev->info.remote)
+		most = WAIT_BYTES / line_bytes ?: 1;
+	count = lines_per_read(lines_per_s * (fast ? FAST_READ_S : READ_S), most, plan->lines);
 	if (dev->triggered)
 		count = 1;
 
 	stream->counted = !device_count(dev, COUNT_STREAMS, &stream->streams_before);
-	if (count_old_triggers(stream) ||
+	if (count_old_triggers(stream) || (plan->steps && motion_start(stream)) ||
 	    device_start(dev, mask, (size_t)count * layout->line_scans,
-			 dev->triggered ? TRIGGER_WAIT_S : stream->timeout_s))
-		goto err_free;
+			 dev->triggered ? TRIGGER_WAIT_S : stream->status.timeout_s)) {
+		motion_stop(stream);
+		return -1;
+	}
 
 	if (link_reads_whole_buffers(dev->link))
 		stream->status.lines_in_doubt = count - 1;
 	stream->last_data_s = afe_now_s();
 
 	return 0;
-
-err_free:
-	free(stream->buffer);
-	free(stream->spare);
-
-	return -1;
-}
-
-static const char *explain(const char *stream_error)
-{
-	static const char meanings[][2][AFE_WORD_SIZE] = {
-		{ "overflow", "the lines came faster than they were read and stored" },
-		{ "dma-error", "the DMA engine reported an error" },
-		{ "short-block", "the DMA engine ended a transfer early" },
-		{ "no-descriptor", "the DMA engine took no more transfers" },
-		{ "overrun", "the capture hardware's FIFO ran over" },
-		{ "bus-slip", "a beat of the bus was missed or doubled" },
-		{ "late-line", "the color was switched too late for a line" },
-		{ "lost-position", "the driver could not look at the DMA ring for a whole lap" },
-		{ "suspend", "the system went to sleep" },
-	};
-
-	for (size_t i = 0; i < ARRAY_SIZE(meanings); i++)
-		if (!strcmp(stream_error, meanings[i][0]))
-			return meanings[i][1];
-
-	return "the driver ended the stream";
-}
-
-static const char *find_cause(struct stream *stream, int error, char name[AFE_WORD_SIZE])
-{
-	struct afe_device *dev = stream->plan.dev;
-	int ret = link_get(dev->link, "stream_error", name);
-
-	if (!ret && strcmp(name, "none"))
-		return explain(name);
-	name[0] = '\0';
-
-	if (error == -ENODEV || ret == -ENOENT || ret == -ENODEV)
-		return "the device has gone";
-	if (ret && dev->info.remote)
-		return "the connection to iiod broke";
-	if (error == -EBUSY)
-		return "another client of iiod asked for other inputs";
-	if (error == -ESTALE)
-		return "another program restarted the stream";
-	if (error == -EALREADY)
-		return "a trigger came too early for a line; trigger less often or expose less";
-	if (error != -ETIMEDOUT)
-		return error_text(-error);
-	if (afe_now_s() - stream->last_data_s < 0.9 * stream->timeout_s ||
-	    (dev->triggered && dev->info.remote))
-		return "another client of iiod shortened its time-out";
-	if (!dev->info.remote && !device_is_streaming(dev))
-		return "another program switched the stream off";
-	if (dev->triggered)
-		return "a triggered line did not arrive; the DMA engine may need wlf,packet-bytes";
-
-	return NULL;
-}
-
-static void end_with(struct stream *stream, int error)
-{
-	struct afe_stream_status *status = &stream->status;
-	char name[AFE_WORD_SIZE];
-	const char *why = find_cause(stream, error, name);
-
-	status->state = why ? AFE_LOST : AFE_STOPPED;
-	status->overflowed = !strcmp(name, "overflow");
-	status->cut_line = stream->carried;
-	status->slipped = !strcmp(name, "bus-slip");
-
-	if (*name)
-		format_text(status->why, sizeof(status->why), "%s (%s)", why, name);
-	else if (why)
-		copy_string(status->why, sizeof(status->why), why);
-}
-
-/* @name is the setting that another program has changed. */
-void stream_note_change(struct stream *stream, const char *name)
-{
-	copy_string(stream->status.changed, sizeof(stream->status.changed), name);
-	if (stream->plan.fixed)
-		stream->status.state = AFE_CHANGED;
 }
 
 /* Return -ESTALE if the driver has counted a stream since this one. */
-static int check_restart(struct stream *stream)
+int stream_check_restart(struct stream *stream)
 {
 	uint32_t count;
 	int ret = device_count(stream->plan.dev, COUNT_STREAMS, &count);
@@ -219,7 +147,7 @@ static int check_restart(struct stream *stream)
  * The driver counts a restart or a change before it gives any data from after
  * it. So what was just read is good if neither count has moved since.
  */
-static int vouch(struct stream *stream)
+static int verify_read(struct stream *stream)
 {
 	const struct snapshot *fixed = stream->plan.fixed;
 	struct afe_device *dev = stream->plan.dev;
@@ -227,7 +155,7 @@ static int vouch(struct stream *stream)
 	int ret;
 
 	if (stream->counted) {
-		ret = check_restart(stream);
+		ret = stream_check_restart(stream);
 		if (ret)
 			return ret;
 	}
@@ -236,18 +164,35 @@ static int vouch(struct stream *stream)
 		ret = device_count(dev, COUNT_CHANGES, &count);
 		if (ret)
 			return ret;
-		if (count != fixed->changes)
-			stream_note_change(stream,
-					   snapshot_changed(fixed, dev) ?: unnamed_setting(dev));
+		if (count != fixed->changes) {
+			copy_string(stream->status.changed, AFE_WORD_SIZE,
+				    snapshot_changed(fixed, dev) ?: unnamed_setting(dev));
+			stream->status.state = AFE_CHANGED;
+		}
 	}
 
 	return 0;
+}
+
+/* Return whether the next read is to start while the @len bytes of this one are dealt with. */
+static bool should_read_ahead(const struct stream *stream, size_t len)
+{
+	const struct stream_plan *plan = &stream->plan;
+
+	/* A full buffer means that we are behind, which is when a second core helps. */
+	if (!link_reads_whole_buffers(plan->dev->link))
+		return stream->carried + len == stream->size;
+
+	/* A fast stream has no time to stand still for the round trips that verify a read. */
+	return len > WAIT_BYTES && !plan->dev->triggered &&
+	       (!plan->lines || stream->bytes_read + len < plan->lines * stream->line_bytes);
 }
 
 /* Make the buffer that has just got @len bytes the present one, and return what it holds. */
 static size_t turn_buffers(struct stream *stream, size_t len)
 {
 	size_t filled = stream->carried + len;
+	bool ahead = should_read_ahead(stream, len);
 	uint8_t *fresh = stream->spare;
 
 	stream->spare = stream->buffer;
@@ -258,14 +203,13 @@ static size_t turn_buffers(struct stream *stream, size_t len)
 	stream->carried = filled % stream->line_bytes;
 	memcpy(stream->spare, fresh + filled - stream->carried, stream->carried);
 
-	/* A full buffer means that we are behind, which is when a second core helps. */
-	if (filled == stream->size)
+	if (ahead)
 		link_read_ahead(stream->plan.dev->link, stream->spare, stream->size);
 
 	return filled;
 }
 
-/* A missed trigger leaves a gap in the picture. While none is owed a line, silence is right. */
+/* A missed trigger leaves a gap in the picture. No data is expected until a trigger has come. */
 static int check_triggers(struct stream *stream)
 {
 	const struct triggers *before = &stream->triggers_before;
@@ -284,48 +228,57 @@ static int check_triggers(struct stream *stream)
 }
 
 /*
- * Wait a little for more data, when stream_row() has no more rows. Return false
+ * Wait a little for more data, when stream_line() has no more lines. Return false
  * if the stream has ended or is cancelled.
  */
 bool stream_fill(struct stream *stream)
 {
 	struct afe_device *dev = stream->plan.dev;
 	size_t filled = 0;
-	ssize_t len;
+	ssize_t len, good;
 	int error;
 
-	if (afe_cancelled(dev->afe) || stream->status.state != AFE_RUNNING)
+	if (afe_cancelled(dev->afe))
+		return false;
+	/* A backlog comes before whatever has ended the stream. */
+	if (stream->filled - stream->taken >= stream->line_bytes)
+		return true;
+	if (stream->stopped || stream->status.state != AFE_RUNNING)
 		return false;
 
 	len = link_read(dev->link, stream->spare + stream->carried, stream->size - stream->carried);
 	if (len > 0)
 		filled = turn_buffers(stream, len);
 
-	error = len > 0 ? vouch(stream) : len;
+	error = len > 0 ? verify_read(stream) : len;
 	if (!error && dev->triggered)
 		error = check_triggers(stream);
-	if (!error && !len && afe_now_s() - stream->last_data_s > stream->timeout_s)
+	if (!error && !len && afe_now_s() - stream->last_data_s > stream->status.timeout_s)
 		error = -ETIMEDOUT;
+
+	good = motion_verify(stream, error ?: len);
+	if (good < 0)
+		error = good;
 
 	/* A cancel cuts calls short. That is no loss, as all before them is good. */
 	if (afe_cancelled(dev->afe))
 		stream->overdue = (error || !len) && afe_now_s() - stream->last_data_s > OVERDUE_S;
-	else if (error)
-		end_with(stream, error);
-	if (error || stream->status.state != AFE_RUNNING)
+	else if (error && stream->status.state != AFE_STRETCHED)
+		stream_diagnose(stream, error);
+	if (error || (!good && stream->status.state != AFE_RUNNING))
 		return false;
 
-	if (len) {
-		stream->filled = filled;
-		stream->bytes_read += len;
+	if (good) {
+		stream->filled = filled - (len - good);
+		stream->bytes_read += good;
 		stream->last_data_s = afe_now_s();
 	}
 
 	return true;
 }
 
-/* Return the next row that has been read, or NULL. It lasts until the next fill. */
-const uint16_t *stream_row(struct stream *stream)
+/* Return the next line that has been read, or NULL. It lasts until the next fill. */
+const uint16_t *stream_line(struct stream *stream)
 {
 	const uint16_t *line = (const uint16_t *)(stream->buffer + stream->taken);
 
@@ -334,45 +287,7 @@ const uint16_t *stream_row(struct stream *stream)
 
 	stream->taken += stream->line_bytes;
 
-	return line + stream->plan.layout->start;
-}
-
-/* Say why a stream that should have gone on has ended, and return -1. */
-int stream_explain(const struct stream *stream)
-{
-	const struct afe_stream_status *status = &stream->status;
-	struct afe *afe = stream->plan.dev->afe;
-
-	switch (status->state) {
-	case AFE_LOST:
-		return afe_fail(afe, "data was lost: %s%s", status->why,
-				status->slipped ? "; " TRY_CHECK_BUS : "");
-	case AFE_CHANGED:
-		return afe_fail(afe, "another program changed %s meanwhile", status->changed);
-	case AFE_CLIPPED:
-		return afe_fail(afe, "black drifted out of the ADC's range during the scan");
-	case AFE_STOPPED:
-		return afe_fail(afe,
-				"no data for %.1f s; are MCLK, VSMP and the capture hardware running?",
-				stream->timeout_s);
-	default:
-		return afe_fail(afe, "interrupted");
-	}
-}
-
-/* This is for those who cannot do without the row: it is a failure if there is none. */
-const uint16_t *stream_wait_row(struct stream *stream)
-{
-	do {
-		const uint16_t *row = stream_row(stream);
-
-		if (row)
-			return row;
-	} while (stream_fill(stream));
-
-	stream_explain(stream);
-
-	return NULL;
+	return line;
 }
 
 /*
@@ -382,27 +297,70 @@ const uint16_t *stream_wait_row(struct stream *stream)
 static void wait_for_iiod(struct stream *stream)
 {
 	struct afe *afe = stream->plan.dev->afe;
-	double since_s = afe_now_s();
+	double since_s = afe_now_s(), timeout_s = stream->status.timeout_s;
 
-	while (device_is_streaming(stream->plan.dev) && !check_restart(stream) &&
-	       afe_now_s() - since_s < (afe_cancelled(afe) ? IIOD_CLOSE_S : stream->timeout_s))
+	while (device_is_streaming(stream->plan.dev) && !stream_check_restart(stream) &&
+	       afe_now_s() - since_s < (afe_cancelled(afe) ? IIOD_CLOSE_S : timeout_s))
 		afe_sleep(afe, IIOD_POLL_S);
 }
 
-/* The status stays valid. */
+/* The status and the last line stay valid. */
 void stream_stop(struct stream *stream)
 {
 	struct link *link = stream->plan.dev->link;
 	char text[AFE_WORD_SIZE];
 
+	stream->stopped = true;
 	link_stop(link);
+	motion_stop(stream);
 	if (stream->plan.dev->info.remote && stream->counted)
 		wait_for_iiod(stream);
 
 	/* Only an answer from iiod shows that it was the source that was silent. */
 	if (stream->overdue && link_get(link, "stream_error", text) && link_is_broken(link))
-		end_with(stream, -EPIPE);
+		stream_diagnose(stream, -EPIPE);
+}
 
+void stream_free(struct stream *stream)
+{
 	free(stream->buffer);
 	free(stream->spare);
+	free(stream->retired);
+}
+
+/* Wait for so many lines, and copy them to @dst unless that is NULL. Fewer are a failure. */
+int stream_take(struct stream *stream, size_t count, uint16_t *dst)
+{
+	for (size_t i = 0; i < count;) {
+		const uint16_t *line = stream_line(stream);
+
+		if (!line && !stream_fill(stream))
+			return stream_explain(stream->plan.dev->afe, &stream->status);
+		if (line && dst)
+			memcpy((uint8_t *)dst + i * stream->line_bytes, line, stream->line_bytes);
+		i += !!line;
+	}
+
+	return 0;
+}
+
+/* Run a stream for the lines of @plan, and return them. The caller frees them. */
+uint16_t *stream_capture(const struct stream_plan *plan)
+{
+	uint16_t *lines = allocate(plan->dev->afe, plan->lines,
+				   plan->layout->line_samples * sizeof(*lines));
+	struct stream stream = { };
+	int ret = lines ? stream_start(&stream, plan) : -1;
+
+	if (!ret) {
+		ret = stream_take(&stream, plan->lines, lines);
+		stream_stop(&stream);
+	}
+	stream_free(&stream);
+	if (!ret)
+		return lines;
+
+	free(lines);
+
+	return NULL;
 }

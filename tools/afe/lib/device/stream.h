@@ -2,10 +2,7 @@
 #ifndef AFE_STREAM_H
 #define AFE_STREAM_H
 
-#include "timer.h"
-
-/* This ends a message about a failure that a wrong bus would cause. */
-#define TRY_CHECK_BUS	"try afe-calibrate --check-bus"
+#include "device/settings.h"
 
 /* What a stream is to deliver */
 struct stream_plan {
@@ -15,26 +12,54 @@ struct stream_plan {
 	unsigned long long lines;
 	/* If not NULL, the stream ends as soon as the driver counts a change after these. */
 	const struct snapshot *fixed;
+	/* The line timer is to make a step for each of @lines. */
+	bool steps;
+};
+
+/* A silence this long before a cancel may be a broken link, and so a loss. */
+#define OVERDUE_S		1.0
+#define NUM_MOTION_SETTINGS	4
+
+/* The line timer's steps in a stream */
+struct motion {
+	bool started;
+	/* Each step gives so many bytes of the stream. A @limit of 0 is none. */
+	size_t step_bytes;
+	unsigned long long limit;
+	/* As they were at the start; a setting that the timer lacks is empty. */
+	char settings[NUM_MOTION_SETTINGS][AFE_WORD_SIZE];
+	bool counts_changes;
+	uint32_t changes;
+	/* The timer counts steps, and had made @steps when its count was @last_count. */
+	bool counts_steps;
+	uint32_t last_count;
+	unsigned long long steps;
 };
 
 struct stream {
 	struct stream_plan plan;
 	struct afe_stream_status status;
 	double lines_per_s;
-	double timeout_s;
 	/* The driver counts streams, and had counted so many before this one. */
 	bool counted;
 	uint32_t streams_before;
 	struct triggers triggers_before;
+	struct motion motion;
 	unsigned long long bytes_read;
+	bool stopped;
 
 	double last_data_s;
-	/* A cancel has ended a long wait for data. */
+	/* While nobody reads: the bytes that the sensor has given, and when that last changed */
+	unsigned long long given;
+	double given_s;
+	/* A cancel has ended a long wait for data, or for an answer. */
 	bool overdue;
 	size_t line_bytes;
-	/* Rows are taken from one buffer while the other is filled. Each has @size bytes. */
+	/* Lines are taken from one buffer while the other is filled. Each has @size bytes. */
 	uint8_t *buffer;
 	uint8_t *spare;
+	/* The buffer that a backlog has taken the place of, or NULL */
+	uint8_t *retired;
 	size_t size;
 	size_t filled;
 	size_t taken;
@@ -42,12 +67,29 @@ struct stream {
 	size_t carried;
 };
 
+int stream_line_rate(struct afe_device *dev, const struct layout *layout, double *lines_per_s);
 int stream_start(struct stream *stream, const struct stream_plan *plan);
+int stream_check_restart(struct stream *stream);
 bool stream_fill(struct stream *stream);
-const uint16_t *stream_row(struct stream *stream);
-const uint16_t *stream_wait_row(struct stream *stream);
-void stream_note_change(struct stream *stream, const char *name);
-int stream_explain(const struct stream *stream);
+const uint16_t *stream_line(struct stream *stream);
+int stream_take(struct stream *stream, size_t count, uint16_t *dst);
 void stream_stop(struct stream *stream);
+void stream_free(struct stream *stream);
+uint16_t *stream_capture(const struct stream_plan *plan);
+
+/* backlog.c */
+bool stream_has_all(const struct stream *stream);
+bool stream_take_backlog(struct stream *stream, unsigned long long until);
+bool stream_take_rest_if_over(struct stream *stream);
+
+/* diagnosis.c */
+void stream_diagnose(struct stream *stream, int error);
+int stream_explain(struct afe *afe, const struct afe_stream_status *status);
+
+/* motion.c */
+int motion_start(struct stream *stream);
+int motion_check(struct stream *stream);
+ssize_t motion_verify(struct stream *stream, ssize_t len);
+void motion_stop(struct stream *stream);
 
 #endif

@@ -1,15 +1,25 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The line timer of a board that has one: exposure, line rate, lights, trigger and steps. */
 
-#include <errno.h>
-#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "timer.h"
+#include "device/settings.h"
 
 #define RATE		TIMER_ATTR("sampling_frequency")
 #define EXPOSURES	TIMER_ATTR("integration_time_available")
+
+/*
+ * The driver's defaults. A line timer gets them when its device is claimed, and again
+ * when that is closed: the modes that it had before may be those of a killed program.
+ */
+static const struct afe_setting claimed_modes[] = {
+	/* This is first, as iiod ends a stream late, and that must not run free with steps. */
+	{ TIMER_ATTR("step_enable"), "0" },
+	{ TIMER_ATTR("trigger_mode"), "free" },
+	{ TIMER_ATTR("light_enable"), "1" },
+	{ TIMER_ATTR("light_color"), "cycle" },
+};
 
 struct time_text {
 	char text[32];
@@ -26,51 +36,19 @@ static struct time_text in_words(double seconds)
 	return words;
 }
 
-static int set_mode(struct afe_device *dev, const char *attr, const char *value)
-{
-	int ret = link_set(dev->link, attr, value);
-
-	if (ret == -EINVAL)
-		return afe_fail(dev->afe, "%s: the line timer refuses %s %s (dmesg says why)",
-				dev->info.id, attr + strlen(TIMER_ATTR("")), value);
-	if (ret)
-		return fail_as(dev->afe, ret == -EACCES ? AFE_DENIED : AFE_FAILED,
-			       "%s: cannot set %s to %s: %s", dev->info.id, attr, value,
-			       error_text(-ret));
-
-	return 0;
-}
-
-/* Return 0, -1, or 1 without a message if the timer refuses the value. */
-static int set_number(struct afe_device *dev, const char *attr, double value)
-{
-	char text[AFE_WORD_SIZE];
-	int ret;
-
-	format_text(text, sizeof(text), "%.9f", value);
-	ret = link_set(dev->link, attr, text);
-	if (!ret || ret == -EINVAL)
-		return !!ret;
-
-	return afe_fail(dev->afe, "%s: cannot set %s to %s: %s", dev->info.id, attr, text,
-			error_text(-ret));
-}
-
 /* Leave in *@seconds what the timer took. */
 int timer_set_exposure(struct afe_device *dev, unsigned int input, double *seconds)
 {
 	struct attr_name attr = exposure_attr(dev, input);
-	int ret = set_number(dev, attr.text, *seconds);
 	struct afe_range range;
+	int ret = try_number(dev, attr.text, *seconds, EXPOSURES, &range);
 
-	if (!ret)
-		return get_number(dev, attr.text, seconds);
-	if (ret < 0 || get_range(dev, EXPOSURES, &range))
-		return -1;
+	if (ret != REFUSED)
+		return ret ?: get_number(dev, attr.text, seconds);
 
-	return afe_fail(dev->afe, "an exposure of %s is out of range: this sensor takes %s to %s",
-			in_words(*seconds).text, in_words(range.min).text,
-			in_words(range.max).text);
+	return invalid(dev->afe, "an exposure of %s is out of range: this sensor takes %s to %s",
+		       in_words(*seconds).text, in_words(range.min).text,
+		       in_words(range.max).text);
 }
 
 static int expose_input(struct afe_device *dev, unsigned int input, double seconds)
@@ -96,9 +74,9 @@ static int apply_exposure(struct afe_device *dev, const struct layout *layout,
 		if (input < 0)
 			return -1;
 		if (!dev->info.lights && layout->num_inputs > 1)
-			return afe_fail(dev->afe,
-					"this sensor has one exposure for all colors, and none for %s alone",
-					exposure->input);
+			return invalid(dev->afe,
+				       "this sensor has one exposure for all colors, and none for %s alone",
+				       exposure->input);
 
 		return expose_input(dev, input, exposure->seconds);
 	}
@@ -121,21 +99,52 @@ int timer_set_rate(struct afe_device *dev, double hz, bool keep_exposure)
 	if (get_number(dev, exposure.text, &before))
 		return -1;
 
-	ret = set_number(dev, RATE, hz);
-	if (ret < 0 || (ret && get_range(dev, RATE "_available", &range)))
+	ret = try_number(dev, RATE, hz, RATE "_available", &range);
+	if (ret < 0)
 		return -1;
 	if (ret)
-		return afe_fail(dev->afe,
-				"a line rate of %g is out of range: the readout and this exposure allow %.3g to %.6g",
-				hz, range.min, range.max);
+		return invalid(dev->afe,
+			       "a line rate of %g is out of range: the readout and this exposure allow %.3g to %.6g",
+			       hz, range.min, range.max);
 	dev->timer.rate_changed = true;
 
 	if (get_number(dev, exposure.text, &after))
 		return -1;
 	if (keep_exposure && after != before)
-		return afe_fail(dev->afe,
-				"this sensor has no shutter, so its exposure of %s needs a line rate of %.6g",
-				in_words(before).text, 1 / before);
+		return invalid(dev->afe,
+			       "this sensor has no shutter, so its exposure of %s needs a line rate of %.6g",
+			       in_words(before).text, 1 / before);
+
+	return 0;
+}
+
+/* Remember the timer's line rate, and make it run free, with lights and no steps. */
+int timer_claim(struct afe_device *dev)
+{
+	char range[AFE_WORD_SIZE], fastest[AFE_WORD_SIZE];
+	struct afe_settings *modes = &dev->timer.modes;
+
+	if (!dev->info.timer)
+		return 0;
+
+	/* A timer that runs as fast as it can was told 0, and must follow the exposure again. */
+	if (!link_get(dev->link, RATE, dev->timer.rate) &&
+	    !link_get(dev->link, RATE "_available", range) &&
+	    sscanf(range, "[%*s %*s %[^]]", fastest) == 1 && !strcmp(fastest, dev->timer.rate))
+		copy_string(dev->timer.rate, AFE_WORD_SIZE, "0");
+	dev->triggered = false;
+	modes->count = 0;
+
+	for (size_t i = 0; i < ARRAY_SIZE(claimed_modes); i++) {
+		const struct afe_setting *mode = &claimed_modes[i];
+
+		if (!dev->info.lights && strstr(mode->name, "light_"))
+			continue;
+
+		modes->items[modes->count++] = *mode;
+		if (set_text(dev, mode->name, mode->value))
+			return -1;
+	}
 
 	return 0;
 }
@@ -146,7 +155,7 @@ static int choose_lights(struct afe_device *dev, const struct layout *layout)
 	if (!dev->info.lights)
 		return 0;
 
-	return set_mode(dev, TIMER_ATTR("light_color"),
+	return set_text(dev, TIMER_ATTR("light_color"),
 			layout->num_inputs > 1 ? "cycle" : light_name(dev, layout->inputs[0]));
 }
 
@@ -160,9 +169,9 @@ int timer_apply(struct afe_device *dev, const struct layout *layout,
 	double hz;
 
 	if (!dev->info.timer && asked)
-		return afe_fail(dev->afe,
-				"%s (%s) has no line timer, so its %s cannot be set; if the board has one, is wm8199-timer loaded?",
-				dev->info.id, dev->info.part, asked);
+		return invalid(dev->afe,
+			       "%s (%s) has no line timer, so its %s cannot be set; if the board has one, is wm8199-timer loaded?%s",
+			       dev->info.name, dev->info.part, asked, iiod_hint(dev->link));
 	if (!dev->info.timer)
 		return 0;
 
@@ -186,28 +195,30 @@ int timer_apply(struct afe_device *dev, const struct layout *layout,
 	return 0;
 }
 
-/* Put the line rate back, after the exposure, as it was when the device was claimed. */
-void timer_undo(struct afe_device *dev)
-{
-	if (dev->timer.rate_changed)
-		link_set(dev->link, RATE, dev->timer.rate);
-}
-
 /* This holds from the next stream on. */
-int timer_arm(struct afe_device *dev, bool external, bool steps)
+int timer_arm(struct afe_device *dev, bool external)
 {
 	if (!dev->info.timer)
 		return 0;
-	if (set_mode(dev, TIMER_ATTR("trigger_mode"), external ? "external" : "free"))
+	if (set_text(dev, TIMER_ATTR("trigger_mode"), external ? "external" : "free"))
 		return -1;
 	dev->triggered = external;
 
-	return set_mode(dev, TIMER_ATTR("step_enable"), steps ? "1" : "0");
+	return 0;
 }
 
-int timer_light(struct afe_device *dev, bool on)
+/*
+ * Switch the sensor's own lights if it has any, and the program's lamp. The first is a
+ * setting and the second takes time, so a @snapshot of @layout is taken in between.
+ */
+int switch_light(struct afe_device *dev, bool on, const struct layout *layout,
+		 struct snapshot *snapshot)
 {
-	return dev->info.lights ? set_mode(dev, TIMER_ATTR("light_enable"), on ? "1" : "0") : 0;
+	if ((dev->info.lights && set_text(dev, TIMER_ATTR("light_enable"), on ? "1" : "0")) ||
+	    (snapshot && snapshot_take(snapshot, dev, layout)))
+		return -1;
+
+	return dev->afe->callbacks.light(dev->afe->callbacks.user, on);
 }
 
 /* Return -errno, and leave no message. */
@@ -227,7 +238,7 @@ int timer_triggers(struct afe_device *dev, struct triggers *triggers)
 	return 0;
 }
 
-int afe_device_timing(struct afe_device *dev, struct afe_timing_status *status)
+int timer_read_status(struct afe_device *dev, struct timer_status *status)
 {
 	for (unsigned int i = 0; i < dev->info.num_inputs; i++)
 		if (get_number(dev, exposure_attr(dev, i).text, &status->exposures_s[i]))

@@ -6,76 +6,90 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "color.h"
+#include "image/convert.h"
 
 struct afe_encoder {
+	struct pool pool;
 	struct afe_encoding encoding;
 	/* Of a row that comes out */
 	size_t samples;
 	/* The bits that a sample lacks of 16, or 0 if it is not to be scaled */
 	unsigned int spare;
 	bool swap;
-	/* For a curve, what each of the 65536 values becomes */
-	uint16_t *table;
+	/* For a curve, the byte or word that each of the 65536 values becomes */
+	void *table;
 	uint16_t *tripled;
 };
 
-static int make_table(struct afe_encoder *encoder, struct afe *afe, unsigned int in_bits)
+static void fill_words(struct afe_encoder *encoder, unsigned int in_bits)
 {
 	unsigned int in_top = (1U << in_bits) - 1, out_top = (1U << encoder->encoding.bits) - 1;
-
-	/* It is whole, since nothing but the driver keeps a sample within its bits. */
-	encoder->table = zalloc(afe, UINT16_MAX + 1, sizeof(*encoder->table));
-	if (!encoder->table)
-		return -1;
+	uint16_t *table = encoder->table;
 
 	for (unsigned int code = 0; code <= in_top; code++) {
 		uint16_t value = lround(to_srgb((double)code / in_top) * out_top);
 
-		encoder->table[code] = encoder->swap ? __builtin_bswap16(value) : value;
+		table[code] = encoder->swap ? __builtin_bswap16(value) : value;
 	}
+}
 
-	return 0;
+/* Most codes have their neighbor's value, so only the places where it changes are looked for. */
+static void fill_bytes(uint8_t *table, unsigned int in_bits)
+{
+	unsigned int in_top = (1U << in_bits) - 1;
+
+	for (unsigned int code = 0; code <= in_top;) {
+		long value = lround(to_srgb((double)code / in_top) * UINT8_MAX);
+		unsigned int last = code;
+
+		for (unsigned int step = 512; step; step /= 2)
+			if (last + step <= in_top &&
+			    lround(to_srgb((double)(last + step) / in_top) * UINT8_MAX) == value)
+				last += step;
+
+		memset(table + code, value, last + 1 - code);
+		code = last + 1;
+	}
 }
 
 struct afe_encoder *afe_encoder_new(struct afe *afe, const struct afe_format *format,
 				    const struct afe_encoding *encoding)
 {
 	struct afe_encoder *encoder = zalloc(afe, 1, sizeof(*encoder));
-	bool triple = encoding->triple && format->colors == 1;
+	bool triples = encoding->triple && format->colors == 1;
 
 	if (!encoder)
 		return NULL;
 
 	encoder->encoding = *encoding;
-	encoder->samples = (size_t)format->width * (triple ? 3 : format->colors);
+	encoder->samples = (size_t)format->width * (triples ? 3 : format->colors);
 	encoder->swap = encoding->bits > 8 && encoding->big_endian != (BYTE_ORDER == BIG_ENDIAN);
 	if (encoding->bits == 8 || encoding->bits == 16)
 		encoder->spare = 16 - format->bits;
 
-	if (triple) {
-		encoder->tripled = zalloc(afe, encoder->samples, sizeof(*encoder->tripled));
-		if (!encoder->tripled)
-			goto err_free;
+	encoder->pool.afe = afe;
+	if (triples)
+		encoder->tripled = pool_alloc(&encoder->pool, encoder->samples, sizeof(uint16_t));
+	/* The table has all values, since nothing but the driver keeps a sample within its bits. */
+	if (encoding->gamma == AFE_SRGB)
+		encoder->table = pool_alloc(&encoder->pool, UINT16_MAX + 1,
+					    encoding->bits > 8 ? 2 : 1);
+	if (encoder->pool.failed) {
+		afe_encoder_free(encoder);
+		return NULL;
 	}
-	if (encoding->gamma == AFE_SRGB && make_table(encoder, afe, format->bits))
-		goto err_free;
+	if (encoder->table && encoding->bits > 8)
+		fill_words(encoder, format->bits);
+	else if (encoder->table)
+		fill_bytes(encoder->table, format->bits);
 
 	return encoder;
-
-err_free:
-	afe_encoder_free(encoder);
-
-	return NULL;
 }
 
 void afe_encoder_free(struct afe_encoder *encoder)
 {
-	if (!encoder)
-		return;
-
-	free(encoder->table);
-	free(encoder->tripled);
+	if (encoder)
+		pool_free(&encoder->pool);
 	free(encoder);
 }
 
@@ -98,6 +112,7 @@ static inline uint16_t widen(uint16_t sample, unsigned int spare)
 ROW_LOOP static void to_bytes(uint8_t *restrict dst, const uint16_t *restrict src, size_t count,
 			      unsigned int spare)
 {
+#pragma GCC unroll 2
 	for (size_t i = 0; i < count; i++) {
 		uint16_t value = widen(src[i], spare);
 
@@ -125,29 +140,51 @@ ROW_LOOP static void to_words(uint16_t *restrict dst, const uint16_t *restrict s
 	}
 }
 
+ROW_LOOP static void triple(uint16_t *restrict dst, const uint16_t *restrict src, size_t count)
+{
+	for (size_t i = 0; i < count; i++) {
+		dst[3 * i] = src[i];
+		dst[3 * i + 1] = src[i];
+		dst[3 * i + 2] = src[i];
+	}
+}
+
+/* A table is too large for vector registers, but is about as fast as a curve in them. */
+static void look_up_bytes(uint8_t *dst, const uint16_t *src, size_t count, const uint8_t *table)
+{
+	for (; count >= 8; count -= 8, src += 8, dst += 8) {
+#pragma GCC unroll 8
+		for (size_t i = 0; i < 8; i++)
+			dst[i] = table[src[i]];
+	}
+
+	for (size_t i = 0; i < count; i++)
+		dst[i] = table[src[i]];
+}
+
+static void look_up_words(uint16_t *dst, const uint16_t *src, size_t count, const uint16_t *table)
+{
+#pragma GCC unroll 8
+	for (size_t i = 0; i < count; i++)
+		dst[i] = table[src[i]];
+}
+
 void afe_encode(struct afe_encoder *encoder, void *dst, const uint16_t *row)
 {
-	const uint16_t *table = encoder->table;
 	bool narrow = encoder->encoding.bits == 8;
 	size_t count = encoder->samples;
-	uint16_t *words = dst;
-	uint8_t *bytes = dst;
 
 	if (encoder->tripled) {
-		for (size_t i = 0; i < count; i++)
-			encoder->tripled[i] = row[i / 3];
+		RUN_LOOP(triple(encoder->tripled, row, count / 3));
 		row = encoder->tripled;
 	}
 
-	if (table && narrow) {
-		for (size_t i = 0; i < count; i++)
-			bytes[i] = table[row[i]];
-	} else if (table) {
-		for (size_t i = 0; i < count; i++)
-			words[i] = table[row[i]];
-	} else if (narrow) {
-		to_bytes(bytes, row, count, encoder->spare);
-	} else {
-		to_words(words, row, count, encoder->spare, encoder->swap);
-	}
+	if (encoder->table && narrow)
+		look_up_bytes(dst, row, count, encoder->table);
+	else if (encoder->table)
+		look_up_words(dst, row, count, encoder->table);
+	else if (narrow)
+		RUN_LOOP(to_bytes(dst, row, count, encoder->spare));
+	else
+		RUN_LOOP(to_words(dst, row, count, encoder->spare, encoder->swap));
 }

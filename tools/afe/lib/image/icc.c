@@ -7,14 +7,14 @@
 #include <math.h>
 #include <string.h>
 
-#include "color.h"
+#include "image/convert.h"
 
 #define HEADER_BYTES	128
 #define TAG_BYTES	12
 #define CURVE_POINTS	1024
 
 struct writer {
-	struct icc_profile *icc;
+	struct icc *icc;
 	/* Where the next entry of the tag table goes, and where the present tag starts */
 	size_t entry;
 	size_t tag;
@@ -45,20 +45,20 @@ static void store(uint8_t *at, uint32_t value, unsigned int bytes)
 		*at++ = value >> 8 * bytes;
 }
 
-static void add_number(struct icc_profile *icc, uint32_t value, unsigned int bytes)
+static void add_number(struct icc *icc, uint32_t value, unsigned int bytes)
 {
 	store(icc->data + icc->size, value, bytes);
 	icc->size += bytes;
 }
 
 /* Add @text without its final zero, and then so many @zeros. */
-static void add_text(struct icc_profile *icc, const char *text, size_t zeros)
+static void add_text(struct icc *icc, const char *text, size_t zeros)
 {
 	memcpy(icc->data + icc->size, text, strlen(text));
 	icc->size += strlen(text) + zeros;
 }
 
-static void add_xyz(struct icc_profile *icc, const double xyz[3])
+static void add_xyz(struct icc *icc, const double xyz[3])
 {
 	for (unsigned int i = 0; i < 3; i++)
 		add_number(icc, lround(xyz[i] * 65536), 4);
@@ -89,7 +89,7 @@ static void add_xyz_tag(struct writer *w, const char *name, const double xyz[3])
 	name_tag(w, name);
 }
 
-static void add_header(struct icc_profile *icc, unsigned int colors)
+static void add_header(struct icc *icc, unsigned int colors)
 {
 	icc->size = 8;
 	add_number(icc, 0x02100000, 4);
@@ -104,7 +104,7 @@ static void add_header(struct icc_profile *icc, unsigned int colors)
 	icc->size = HEADER_BYTES;
 }
 
-void icc_make(struct icc_profile *icc, unsigned int colors, enum afe_gamma gamma)
+void icc_make(struct icc *icc, unsigned int colors, enum afe_gamma gamma)
 {
 	const char *title = gamma == AFE_SRGB ? "Scan with the sRGB curve" : "Linear scan";
 	/* A curve without points is a straight line. */

@@ -3,23 +3,24 @@
  * An image file of any type.
  *
  * The rows always go to a PNM, which keeps up with the chip and is valid at
- * every moment. A PNG or TIFF is made from that afterwards, when the height is
- * known and nothing is in a hurry.
+ * every moment. A PNG, TIFF or CSV is made from that afterwards, when the height
+ * is known and nothing is in a hurry. early.c gives a PNG a head start.
  */
 
 #include <stdlib.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "convert.h"
+#include "image/convert.h"
 
 struct afe_image {
 	struct afe *afe;
 	struct afe_image_request request;
 	struct pnm pnm;
 	char *description;
+	enum image_state { OPENED, BEGUN, ENDED, FINISHED } state;
 
-	/* The rest is for PNG and TIFF. */
+	/* The rest is for the types that are made from a PNM. */
 	int (*convert)(struct conversion *job);
 	struct conversion job;
 	struct newfile out;
@@ -31,6 +32,8 @@ static int choose_converter(struct afe_image *image)
 {
 	const char *needs = "PNG needs libpng";
 
+	if (image->request.type == AFE_CSV)
+		image->convert = write_csv;
 #ifdef HAVE_PNG
 	if (image->request.type == AFE_PNG)
 		image->convert = write_png;
@@ -45,9 +48,9 @@ static int choose_converter(struct afe_image *image)
 	if (image->request.type == AFE_TIFF)
 		needs = "TIFF needs libtiff";
 
-	return afe_fail(image->afe,
-			"cannot write %s: %s, and this program was built without it; try .pnm",
-			image->request.name, needs);
+	return invalid(image->afe,
+		       "cannot write %s: %s, and this program was built without it; try .pnm",
+		       image->request.name, needs);
 }
 
 /* An earlier run may have left its only copy of a scan under the first name. */
@@ -70,17 +73,21 @@ static int open_files(struct afe_image *image)
 	struct afe *afe = image->afe;
 
 	if (request->type == AFE_PNM || request->type == AFE_PPM)
-		return pnm_open(&image->pnm, afe, request->name, request->height);
+		return pnm_open(&image->pnm, afe, request->name, request->height, request->held);
 
 	if (request->type == AFE_PNG && request->height > PNG_MAX_SIDE)
-		return afe_fail(afe, "cannot write %s: a PNG has a limit of %d lines; try .tif",
-				request->name, PNG_MAX_SIDE);
+		return invalid(afe, "cannot write %s: a PNG has a limit of %d lines; try .tif",
+			       request->name, PNG_MAX_SIDE);
+	if (request->type == AFE_CSV && !request->height)
+		return invalid(afe, "%s must fit the columns of a spreadsheet%s", request->name,
+			       advice(afe, AFE_GIVE_HEIGHT));
 
 	if (choose_converter(image) || newfile_open(&image->out, afe, request->name))
 		return -1;
 
 	image->pnm_name = free_name(afe, request->name);
-	if (!image->pnm_name || pnm_open(&image->pnm, afe, image->pnm_name, request->height)) {
+	if (!image->pnm_name ||
+	    pnm_open(&image->pnm, afe, image->pnm_name, request->height, false)) {
 		newfile_close(&image->out);
 		free(image->pnm_name);
 		return -1;
@@ -106,22 +113,66 @@ struct afe_image *afe_image_open(struct afe *afe, const struct afe_image_request
 	return image;
 }
 
+static int expect_state(struct afe_image *image, enum image_state state)
+{
+	static const char words[][16] = { "not begun", "begun already", "ended", "finished" };
+
+	if (image->state == state)
+		return 0;
+
+	return invalid(image->afe, "the image %s has %s", image->request.name, words[image->state]);
+}
+
+/* Pass on the result of a write, after which a failure allows no more. */
+static int end_if_failed(struct afe_image *image, int ret)
+{
+	image->state = ret ? ENDED : BEGUN;
+
+	return ret;
+}
+
+/* Return what the file records, which the caller frees. */
+static char *describe(struct afe_image *image, const struct afe_format *format, unsigned int bits,
+		      const char *description)
+{
+	const struct afe_image_request *request = &image->request;
+	double scale = bits == 8 ? 1.0 / 257 : 1;
+	char dpi[32] = "", levels[64] = "", *text, *header;
+
+	if (request->dpi)
+		format_text(dpi, sizeof(dpi), "dpi %g\n", request->dpi);
+	if (format->white)
+		format_text(levels, sizeof(levels), "black_level %g\nwhite_level %g\n",
+			    scale * format->black, scale * format->white);
+	text = new_text(image->afe, "%sgamma %s\n%s%s%s", description,
+			request->gamma == AFE_SRGB ? "srgb" : "linear", dpi, levels,
+			format->fractions ? "fractions in the right half\n" : "");
+	if (!text)
+		return NULL;
+
+	/* Of these formats only PNG takes more than ASCII. */
+	header = header_text(image->afe, text, request->type == AFE_PNG);
+	free(text);
+
+	return header;
+}
+
 int afe_image_begin(struct afe_image *image, const struct afe_format *format,
 		    const char *description)
 {
 	const struct afe_image_request *request = &image->request;
 	const struct afe_encoding encoding = {
-		.bits = request->bits ?: format->bits,
+		.bits = request->bits && request->type != AFE_CSV ? request->bits : format->bits,
 		.gamma = request->gamma,
 		.triple = request->type == AFE_PPM,
 		.big_endian = true,
 	};
-	char dpi[32] = "";
+	struct afe_format stored = *format;
 
-	if (request->dpi)
-		format_text(dpi, sizeof(dpi), "dpi %g\n", request->dpi);
-	image->description = new_text(image->afe, "%sgamma %s\n%s", description,
-				      request->gamma == AFE_SRGB ? "srgb" : "linear", dpi);
+	if (expect_state(image, OPENED))
+		return -1;
+
+	image->description = describe(image, format, encoding.bits, description);
 	if (!image->description)
 		return -1;
 
@@ -137,44 +188,40 @@ int afe_image_begin(struct afe_image *image, const struct afe_format *format,
 		.description = image->description,
 	};
 
-	return pnm_begin(&image->pnm, format, &encoding, request->height, image->description);
+	if (request->type == AFE_CSV) {
+		if (csv_begin(&image->job, request, format))
+			return end_if_failed(image, -1);
+		stored.width *= 1 + format->fractions;
+	}
+
+	if (pnm_begin(&image->pnm, &stored, &encoding, request->height, image->description))
+		return end_if_failed(image, -1);
+
+	/* What has gone into a pipe could not be taken back if the scan ended early. */
+	if (request->type == AFE_PNG && request->height && image->out.temporary)
+		return end_if_failed(image, early_start(&image->job, request->height));
+
+	return end_if_failed(image, 0);
 }
 
 int afe_image_add_row(struct afe_image *image, const uint16_t *row)
 {
-	return pnm_add_row(&image->pnm, row);
+	return expect_state(image, BEGUN) ?: end_if_failed(image, pnm_add_row(&image->pnm, row));
 }
 
 int afe_image_flush(struct afe_image *image)
 {
-	return pnm_flush(&image->pnm);
-}
-
-int conversion_fail(struct conversion *job, const char *why)
-{
-	return afe_fail(job->out->afe, "cannot write %s: %s", job->out->name, why);
-}
-
-/* Read up to @most of the next rows. Return how many, which is 0 after the last, or -1. */
-int conversion_read(struct conversion *job, unsigned int most)
-{
-	struct afe *afe = job->out->afe;
-	int count;
-
-	if (afe_cancelled(afe))
-		return conversion_fail(job, "interrupted");
-	if (afe->callbacks.encoding)
-		afe->callbacks.encoding(afe->callbacks.user, job->done, job->pnm->height);
-
-	count = pnm_read_back(job->pnm, job->done, most);
-	if (count > 0)
-		job->done += count;
-
-	return count;
+	return expect_state(image, BEGUN) ?: end_if_failed(image, pnm_flush(&image->pnm));
 }
 
 int afe_image_finish(struct afe_image *image)
 {
+	if (image->state != ENDED &&
+	    (expect_state(image, BEGUN) || end_if_failed(image, pnm_end(&image->pnm))))
+		return -1;
+
+	image->state = FINISHED;
+	early_stop(&image->job);
 	if (!image->convert || !image->pnm.height)
 		return 0;
 
@@ -207,6 +254,7 @@ int afe_image_close(struct afe_image *image)
 	if (!image)
 		return 0;
 
+	early_drop(&image->job);
 	ret = pnm_close(&image->pnm);
 	if (image->convert && newfile_close(&image->out))
 		ret = -1;

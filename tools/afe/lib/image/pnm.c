@@ -8,9 +8,10 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 #include <unistd.h>
 
-#include "pnm.h"
+#include "image/pnm.h"
 
 /* The caller flushes after each read of the stream, so this fills only when it is behind. */
 #define BUFFER_BYTES	(2 * 1024 * 1024)
@@ -18,7 +19,7 @@
 #define HEIGHT_CHARS	10
 
 /* @height is 0 if it is not known yet. */
-int pnm_open(struct pnm *pnm, struct afe *afe, const char *name, unsigned int height)
+int pnm_open(struct pnm *pnm, struct afe *afe, const char *name, unsigned int height, bool held)
 {
 	int fd;
 
@@ -27,19 +28,33 @@ int pnm_open(struct pnm *pnm, struct afe *afe, const char *name, unsigned int he
 		return -1;
 
 	fd = pnm->file.fd;
-	pnm->origin = fcntl(fd, F_GETFL) & O_APPEND ? -1 : lseek(fd, 0, SEEK_CUR);
+	pnm->held = held;
+	pnm->origin = held || fcntl(fd, F_GETFL) & O_APPEND ? -1 : lseek(fd, 0, SEEK_CUR);
 
 	if (isatty(fd))
-		afe_fail(afe, "will not write an image to a terminal; name a file, or try --live");
+		invalid(afe, "will not write an image to a terminal; name a file%s",
+			advice(afe, AFE_WATCH_LIVE));
 	else if (pnm->origin < 0 && !height)
-		afe_fail(afe, "%s cannot be rewound to fill in the height, so give -n LINES",
-			 pnm->file.name);
+		invalid(afe, "%s cannot be rewound to fill in the height%s", pnm->file.name,
+			advice(afe, AFE_GIVE_HEIGHT));
 	else
 		return 0;
 
 	newfile_close(&pnm->file);
 
 	return -1;
+}
+
+/* Return a copy of @text that is printable lines of ASCII, or of UTF-8. The caller frees it. */
+char *header_text(struct afe *afe, const char *text, bool utf8)
+{
+	size_t size = strlen("\\xNN") * strlen(text) + 1;
+	char *copy = allocate(afe, 1, size);
+
+	if (copy)
+		escape_text(copy, size, text, KEEP_NEWLINES | (utf8 ? KEEP_UTF8 : 0));
+
+	return copy;
 }
 
 static int make_header(struct pnm *pnm, const struct afe_format *format,
@@ -70,23 +85,38 @@ static int make_header(struct pnm *pnm, const struct afe_format *format,
 int pnm_begin(struct pnm *pnm, const struct afe_format *format,
 	      const struct afe_encoding *encoding, unsigned int height, const char *description)
 {
+	char *text = header_text(pnm->file.afe, description, false);
+	int ret = text ? make_header(pnm, format, encoding, height, text) : -1;
+	size_t rows;
+
+	free(text);
 	pnm->encoder = afe_encoder_new(pnm->file.afe, format, encoding);
-	if (!pnm->encoder || make_header(pnm, format, encoding, height, description))
+	if (ret || !pnm->encoder)
 		return -1;
 
 	pnm->row_bytes = afe_encoder_row_bytes(pnm->encoder);
-	pnm->size = (BUFFER_BYTES / pnm->row_bytes ?: 1) * pnm->row_bytes;
-	pnm->buffer = allocate(pnm->file.afe, 1, pnm->size);
+	rows = pnm->held ? height : BUFFER_BYTES / pnm->row_bytes ?: 1;
+	pnm->size = rows * pnm->row_bytes;
+	pnm->buffer = allocate(pnm->file.afe, rows, pnm->row_bytes);
 
 	return pnm->buffer ? 0 : -1;
 }
 
 int pnm_add_row(struct pnm *pnm, const uint16_t *row)
 {
+	if (pnm->filled == pnm->size)
+		return invalid(pnm->file.afe, "%s has all its lines", pnm->file.name);
+
 	afe_encode(pnm->encoder, pnm->buffer + pnm->filled, row);
 	pnm->filled += pnm->row_bytes;
 
 	return pnm->filled == pnm->size ? pnm_flush(pnm) : 0;
+}
+
+/* A write has failed. Return whether it is worth another try, and keep errno if not. */
+static bool made_room(const struct pnm *pnm)
+{
+	return (errno == ENOSPC || errno == EDQUOT) && pnm->ops && pnm->ops->make_room(pnm->user);
 }
 
 /* Return the bytes written. If they are too few, errno says why. */
@@ -102,7 +132,7 @@ static size_t write_all(const struct pnm *pnm, const void *data, size_t size)
 			done += len;
 		else if (errno == EAGAIN)
 			wait_for(pnm->file.fd, POLLOUT, afe->cancel_fd, INFINITY);
-		else if (errno != EINTR)
+		else if (errno != EINTR && !made_room(pnm))
 			break;
 
 		/* Nobody may ever read this pipe again. */
@@ -115,16 +145,23 @@ static size_t write_all(const struct pnm *pnm, const void *data, size_t size)
 	return done;
 }
 
-static int write_height(struct pnm *pnm)
+/* Return the height's place in the header. */
+static const char *set_height(struct pnm *pnm, unsigned int height)
 {
 	char text[HEIGHT_CHARS + 1];
 
+	format_text(text, sizeof(text), "%-*u", HEIGHT_CHARS, height);
+
+	return memcpy(pnm->header + pnm->height_at, text, HEIGHT_CHARS);
+}
+
+static int write_height(struct pnm *pnm)
+{
 	if (pnm->origin < 0)
 		return 0;
 
-	format_text(text, sizeof(text), "%-*u", HEIGHT_CHARS, pnm->height);
-
-	return pwrite(pnm->file.fd, text, HEIGHT_CHARS, pnm->origin + pnm->height_at) < 0 ? -1 : 0;
+	return pwrite(pnm->file.fd, set_height(pnm, pnm->height), HEIGHT_CHARS,
+		      pnm->origin + pnm->height_at) < 0 ? -1 : 0;
 }
 
 /* Cut off what a failed write left of a row. Devices cannot do that, and need not. */
@@ -137,14 +174,10 @@ static void drop_part_row(struct pnm *pnm)
 			 error_text(errno));
 }
 
-/* After a failure, add no more rows. */
-int pnm_flush(struct pnm *pnm)
+static int write_rows(struct pnm *pnm)
 {
 	size_t size = pnm->filled, done = 0;
 	int error = 0;
-
-	if (!size)
-		return 0;
 
 	if (pnm->height || write_all(pnm, pnm->header, pnm->header_bytes) == pnm->header_bytes)
 		done = write_all(pnm, pnm->buffer, size);
@@ -168,17 +201,71 @@ int pnm_flush(struct pnm *pnm)
 	return 0;
 }
 
+/* This clock stands still while the thread runs. */
+static double waiting_s(void)
+{
+	struct timespec used;
+
+	clock_gettime(CLOCK_THREAD_CPUTIME_ID, &used);
+
+	return afe_now_s() - used.tv_sec - used.tv_nsec / 1e9;
+}
+
+/* After a failure, add no more rows. */
+int pnm_flush(struct pnm *pnm)
+{
+	double before_s;
+
+	if (!pnm->filled || pnm->held)
+		return 0;
+
+	before_s = pnm->ops ? waiting_s() : 0;
+	if (write_rows(pnm))
+		return -1;
+	if (pnm->ops)
+		pnm->ops->flushed(pnm->user, waiting_s() - before_s);
+
+	return 0;
+}
+
+/* Flush for the last time. */
+int pnm_end(struct pnm *pnm)
+{
+	if (pnm->held)
+		set_height(pnm, pnm->filled / pnm->row_bytes);
+	pnm->held = false;
+
+	return pnm_flush(pnm);
+}
+
+/*
+ * Read from a flushed, regular file. @offset counts from its first sample. Return NULL,
+ * or why it failed. Any thread may call this.
+ */
+const char *pnm_try_read(const struct pnm *pnm, void *data, size_t size, off_t offset)
+{
+	ssize_t len = pread(pnm->file.fd, data, size, pnm->header_bytes + offset);
+
+	if (len < 0)
+		return error_text(errno);
+
+	return len == (ssize_t)size ? NULL : "another program has cut the PNM short";
+}
+
+int pnm_read_at(struct pnm *pnm, void *data, size_t size, off_t offset)
+{
+	const char *why = pnm_try_read(pnm, data, size, offset);
+
+	return why ? afe_fail(pnm->file.afe, "cannot read %s: %s", pnm->file.name, why) : 0;
+}
+
 /* Read up to @most rows of a flushed, regular file into the buffer. Return how many, or -1. */
 int pnm_read_back(struct pnm *pnm, unsigned int first, unsigned int most)
 {
 	unsigned int count = fmin(fmin(most, pnm->height - first), pnm->size / pnm->row_bytes);
-	size_t size = count * pnm->row_bytes;
-	ssize_t len = pread(pnm->file.fd, pnm->buffer, size,
-			    pnm->header_bytes + (off_t)first * pnm->row_bytes);
 
-	if (len != (ssize_t)size)
-		return afe_fail(pnm->file.afe, "cannot read %s: %s", pnm->file.name,
-				len < 0 ? error_text(errno) : "another program has cut it short");
+	if (pnm_read_at(pnm, pnm->buffer, count * pnm->row_bytes, (off_t)first * pnm->row_bytes))
+		return -1;
 
 	return count;
 }

@@ -4,8 +4,7 @@
 #include <errno.h>
 #include <tiffio.h>
 
-#include "color.h"
-#include "convert.h"
+#include "image/convert.h"
 
 /* The offsets of a classic TIFF have 32 bits, and its tables need a little room too. */
 #define CLASSIC_BYTES	(UINT32_MAX - (1U << 20))
@@ -47,7 +46,7 @@ static int on_warning(TIFF *tiff, void *user, const char *module, const char *fo
 
 static void describe(TIFF *tiff, const struct conversion *job, uint32_t strip_rows)
 {
-	struct icc_profile icc;
+	struct icc icc;
 
 	TIFFSetField(tiff, TIFFTAG_IMAGEWIDTH, job->width);
 	TIFFSetField(tiff, TIFFTAG_IMAGELENGTH, job->pnm->height);

@@ -2,52 +2,42 @@
 /* Before a scan, move the offset DACs if black has drifted too near an end of the ADC's range. */
 
 #include <math.h>
+#include <stdlib.h>
 
-#include "black.h"
-#include "stream.h"
+#include "device/stream.h"
+#include "scan/prepare.h"
 
 /* The first may have been exposed before the last change. */
-#define LOOK_LINES	2
-/* While black is out of sight, move it by this share of the range, and twice that next time. */
-#define BLIND_MOVE	0.05
-#define MAX_LOOKS	8
+#define PROBE_LINES	2
+/* While black is clipped, move it by this share of the range, and twice that next time. */
+#define FIRST_MOVE	0.05
+#define MAX_TRIES	8
 
-static int look(struct tracker *tracker, struct preparation *prep)
+static int measure_black(struct tracker *tracker, struct preparation *prep)
 {
-	const struct stream_plan plan = {
-		.dev = prep->dev,
-		.layout = prep->layout,
-		.lines = LOOK_LINES,
-	};
-	const uint16_t *row;
-	struct stream stream;
-	unsigned int lines = 0;
+	const struct stream_plan plan = { prep->dev, prep->layout, .lines = PROBE_LINES };
+	uint16_t *lines = stream_capture(&plan);
 
-	if (stream_start(&stream, &plan))
+	if (!lines)
 		return -1;
 
-	do
-		row = stream_wait_row(&stream);
-	while (row && ++lines < LOOK_LINES);
-
 	tracker_restart(tracker);
-	if (row)
-		tracker_follow_black(tracker, row);
-	stream_stop(&stream);
+	tracker_follow_black(tracker, lines + (PROBE_LINES - 1) * prep->layout->line_samples);
+	free(lines);
 
-	return row ? 0 : -1;
+	return 0;
 }
 
 /* Return the steps of the DAC that bring black back, or 0 if half of its room is left. */
-static double steps_back(const struct tracker *tracker, unsigned int n, unsigned int looks)
+static double steps_back(const struct tracker *tracker, unsigned int n, unsigned int tries)
 {
 	const struct tracked_input *input = &tracker->inputs[n];
 	double shift = (input->shift[0] + input->shift[1]) / 2, rise = input->sign * shift;
 
 	if (!input->num_masked || !input->offset_step)
 		return 0;
-	if (input->blind)
-		shift += copysign(BLIND_MOVE * tracker->top * (1 << looks), shift);
+	if (input->saturated)
+		shift += copysign(FIRST_MOVE * tracker->top * (1 << tries), shift);
 	else if (rise > -input->room_below / 2 && rise < input->room_above / 2)
 		return 0;
 
@@ -75,18 +65,18 @@ static int move_offset(struct afe_device *dev, unsigned int input, double steps)
 int black_restore(struct tracker *tracker, struct preparation *prep)
 {
 	const struct layout *layout = prep->layout;
-	unsigned int looks = 0;
+	unsigned int tries = 0;
 
 	if (!tracker->follows_black)
 		return 0;
 
-	for (bool moved = true; moved; looks++) {
-		if (look(tracker, prep))
+	for (bool moved = true; moved; tries++) {
+		if (measure_black(tracker, prep))
 			return -1;
 
 		moved = false;
-		for (unsigned int n = 0; looks < MAX_LOOKS && n < layout->num_inputs; n++) {
-			double steps = steps_back(tracker, n, looks);
+		for (unsigned int n = 0; tries < MAX_TRIES && n < layout->num_inputs; n++) {
+			double steps = steps_back(tracker, n, tries);
 			int ret = steps ? move_offset(prep->dev, layout->inputs[n], steps) : 0;
 
 			if (ret < 0)
@@ -98,7 +88,7 @@ int black_restore(struct tracker *tracker, struct preparation *prep)
 	if (tracker->clipped && !prep->request->live)
 		return afe_fail(prep->dev->afe,
 				"black has drifted out of the offset's reach; calibrate again");
-	if (looks == 1)
+	if (tries == 1)
 		return 0;
 
 	note(prep->dev->afe, "black has drifted since the calibration, so the offset was moved");

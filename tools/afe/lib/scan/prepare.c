@@ -2,15 +2,14 @@
 /* Give a device the settings that a scan asks for, and let the sensor settle. */
 
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
-#include "prepare.h"
-#include "stream.h"
-#include "timer.h"
+#include "device/stream.h"
+#include "scan/prepare.h"
 
-static int apply_level(struct preparation *prep, const struct afe_level *level, unsigned int input)
+static int apply_level(struct afe_device *dev, const struct afe_level *level, unsigned int input)
 {
-	struct afe_device *dev = prep->dev;
 	bool is_gain = level->kind == AFE_GAIN;
 	double taken = level->value;
 
@@ -23,25 +22,53 @@ static int apply_level(struct preparation *prep, const struct afe_level *level, 
 	return 0;
 }
 
-static int apply_levels(struct preparation *prep)
+int apply_levels(struct afe_device *dev, const struct layout *layout,
+		 const struct afe_level *levels, unsigned int count)
 {
-	for (unsigned int i = 0; i < prep->request->num_levels; i++) {
-		const struct afe_level *level = &prep->request->levels[i];
-
+	for (const struct afe_level *level = levels; level < levels + count; level++) {
 		if (*level->input) {
-			int input = find_input(prep->dev, level->input);
+			int input = find_input(dev, level->input);
 
-			if (input < 0 || apply_level(prep, level, input))
+			if (input < 0 || apply_level(dev, level, input))
 				return -1;
 			continue;
 		}
 
-		for (unsigned int n = 0; n < prep->layout->num_inputs; n++)
-			if (apply_level(prep, level, prep->layout->inputs[n]))
+		for (unsigned int n = 0; n < layout->num_inputs; n++)
+			if (apply_level(dev, level, layout->inputs[n]))
 				return -1;
 	}
 
 	return 0;
+}
+
+/* A file without a label fits any device. */
+static int check_label(const struct afe_device *dev, const struct calibration *cal)
+{
+	char label[CAL_LABEL_SIZE];
+
+	calibration_label(label, dev->info.label);
+	if (!*cal->label || !strcmp(cal->label, label))
+		return 0;
+	if (!*label)
+		return invalid(dev->afe,
+			       "%s was made for another device: '%s', and %s has no label",
+			       cal->name, cal->label, dev->info.id);
+
+	return invalid(dev->afe, "%s was made for another device: '%s', not '%s'", cal->name,
+		       cal->label, label);
+}
+
+static int lacks_setting(const struct afe_device *dev, const char *file, const char *setting)
+{
+	if (dev->info.timer || strncmp(setting, TIMER_ATTR(""), strlen(TIMER_ATTR(""))))
+		return invalid(dev->afe,
+			       "%s was made for another board: this one has no setting %s",
+			       file, setting);
+
+	return invalid(dev->afe,
+		       "%s needs the setting %s, and %s has no line timer; is wm8199-timer loaded?%s",
+		       file, setting, dev->info.name, iiod_hint(dev->link));
 }
 
 static int check_modes(const struct preparation *prep, const struct afe_settings *file)
@@ -52,10 +79,10 @@ static int check_modes(const struct preparation *prep, const struct afe_settings
 
 	for (size_t i = 0; i < ARRAY_SIZE(setup->modes) && setup->modes[i]; i++)
 		if (strcmp(setup->modes[i], sampling) && strcmp(setup->modes[i], color))
-			return afe_fail(prep->dev->afe,
-					"%s was made for another mode: %s and %s, not %s",
-					prep->request->calibration, sampling, color,
-					setup->modes[i]);
+			return invalid(prep->dev->afe,
+				       "%s was made for another mode: %s and %s, not %s",
+				       prep->request->calibration, sampling, color,
+				       setup->modes[i]);
 
 	return 0;
 }
@@ -70,9 +97,9 @@ static int check_frequency(struct preparation *prep, const struct afe_settings *
 	if (get_number(prep->dev, "sampling_frequency", &hz))
 		return -1;
 	if (fabs(hz - made_hz) > made_hz / 1000)
-		return afe_fail(prep->dev->afe,
-				"%s was made for another sampling_frequency: %.0f, not %.0f",
-				prep->request->calibration, made_hz, hz);
+		return invalid(prep->dev->afe,
+			       "%s was made for another sampling_frequency: %.0f, not %.0f",
+			       prep->request->calibration, made_hz, hz);
 
 	return 0;
 }
@@ -84,10 +111,8 @@ static int restore_settings(struct preparation *prep, const struct afe_settings 
 	struct afe_settings wanted;
 
 	for (unsigned int i = 0; i < file->count; i++)
-		if (!settings_find(&prep->found, file->items[i].name))
-			return afe_fail(prep->dev->afe,
-					"%s was made for another board: this one has no setting %s",
-					name, file->items[i].name);
+		if (!settings_find(&prep->dev->found, file->items[i].name))
+			return lacks_setting(prep->dev, name, file->items[i].name);
 
 	if (settings_read(&wanted, prep->dev, prep->layout))
 		return -1;
@@ -100,29 +125,19 @@ static int restore_settings(struct preparation *prep, const struct afe_settings 
 			copy_string(wanted.items[i].value, AFE_WORD_SIZE, value);
 		else if (!strncmp(wanted.items[i].name, "in_", 3) ||
 			 strstr(wanted.items[i].name, "integration_time"))
-			return afe_fail(prep->dev->afe,
-					"%s was made for another board: it lacks the setting %s",
-					name, wanted.items[i].name);
+			return invalid(prep->dev->afe,
+				       "%s was made for another board: it lacks the setting %s",
+				       name, wanted.items[i].name);
 	}
 
 	if (check_modes(prep, file))
 		return -1;
 	if (settings_write(&wanted, prep->dev))
-		return afe_fail(prep->dev->afe,
-				"%s was made for another mode, or has a value that is out of range",
-				name);
+		return invalid(prep->dev->afe,
+			       "%s was made for another mode, or has a value that is out of range",
+			       name);
 
 	return check_frequency(prep, file);
-}
-
-static int apply_request(struct preparation *prep, const struct afe_settings *calibrated)
-{
-	if (calibrated)
-		return restore_settings(prep, calibrated);
-	if (apply_setup(prep->dev, &prep->request->setup))
-		return -1;
-
-	return apply_levels(prep);
 }
 
 /* The driver knows of every program's changes. With an older one we know only our own. */
@@ -133,47 +148,46 @@ static bool is_settled(struct preparation *prep)
 	if (!link_get(prep->dev->link, "analog_settled", text))
 		return strcmp(text, "0");
 
-	return !settings_changed(&prep->found, prep->dev);
+	return !settings_changed(&prep->dev->found, prep->dev);
 }
 
 /* A sensor's first line after a change is bad. Spend it on a stream of its own. */
 static int settle(struct preparation *prep)
 {
 	const struct stream_plan plan = { prep->dev, prep->layout, .lines = 1 };
-	struct stream stream;
-	bool got_row;
+	uint16_t *line;
+	int ret;
 
 	if (prep->request->skip || is_settled(prep))
 		return 0;
 
-	if (stream_start(&stream, &plan))
-		return -1;
+	line = stream_capture(&plan);
+	ret = line ? 0 : -1;
+	free(line);
 
-	got_row = stream_wait_row(&stream);
-	stream_stop(&stream);
-
-	return got_row ? 0 : -1;
+	return ret;
 }
 
-/* @calibrated is the settings of the request's calibration file, or NULL. */
-int prepare(struct preparation *prep, const struct afe_settings *calibrated)
+/* The device is claimed. @cal is the request's calibration file, or NULL. */
+int prepare(struct preparation *prep, const struct calibration *cal)
 {
-	if (settings_read(&prep->found, prep->dev, NULL))
+	const struct afe_scan_request *request = prep->request;
+	struct afe_timing timing = request->setup.timing;
+	struct afe_device *dev = prep->dev;
+
+	if (cal && (check_label(dev, cal) || restore_settings(prep, &cal->settings)))
+		return -1;
+	if (!cal && (apply_setup(dev, &request->setup) ||
+		     apply_levels(dev, prep->layout, request->levels, request->num_levels)))
 		return -1;
 
-	if (apply_request(prep, calibrated) ||
-	    timer_apply(prep->dev, prep->layout, &prep->request->setup.timing, calibrated) ||
-	    snapshot_take(&prep->taken, prep->dev, prep->layout) || settle(prep)) {
-		prepare_undo(prep);
-		return -1;
+	if (cal && cal->line_rate_hz && !timing.set_line_rate) {
+		timing.set_line_rate = true;
+		timing.line_rate_hz = cal->line_rate_hz;
 	}
+	if (timer_apply(dev, prep->layout, &timing, cal) ||
+	    snapshot_take(&prep->taken, dev, prep->layout))
+		return -1;
 
-	return 0;
-}
-
-/* This is for a scan that cannot start. */
-void prepare_undo(struct preparation *prep)
-{
-	settings_write(&prep->found, prep->dev);
-	timer_undo(prep->dev);
+	return settle(prep);
 }

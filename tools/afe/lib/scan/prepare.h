@@ -2,7 +2,7 @@
 #ifndef AFE_PREPARE_H
 #define AFE_PREPARE_H
 
-#include "settings.h"
+#include "scan/track.h"
 
 /* The caller fills in the first part. */
 struct preparation {
@@ -10,13 +10,14 @@ struct preparation {
 	const struct afe_scan_request *request;
 	const struct layout *layout;
 
-	/* Of all inputs, before this scan */
-	struct afe_settings found;
 	/* Of the inputs in use, as the chip took them */
 	struct snapshot taken;
 };
 
-int prepare(struct preparation *prep, const struct afe_settings *calibrated);
-void prepare_undo(struct preparation *prep);
+int apply_levels(struct afe_device *dev, const struct layout *layout,
+		 const struct afe_level *levels, unsigned int count);
+int prepare(struct preparation *prep, const struct calibration *cal);
+/* black.c */
+int black_restore(struct tracker *tracker, struct preparation *prep);
 
 #endif

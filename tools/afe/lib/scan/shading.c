@@ -1,22 +1,22 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Flatten the field and repair dead pixels: dark becomes 0 and white 65535. */
+/* Flatten the field and repair dead pixels: dark and white become the format's levels. */
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
-#include "shading.h"
+#include "scan/shading.h"
 
 #define ONE		65536U
 /* A block's samples fill the widest vector that we use. */
 #define BLOCK		16
 /* So many samples are whole blocks, and whole periods of the tracker. */
 #define PATTERN		48
+#define AHEAD		2048
 #define LAMP_HEADROOM	2
 
 /*
  * The terms are 16 bits wide, so that one vector instruction serves 8 or 16
- * samples. A code between dark and white is one from @lowest to @lowest + @span.
+ * samples. A code that is not clipped is one from @lowest to @lowest + @span.
  * If it is d above @lowest it becomes, modulo 65536,
  *
  *	@start + d * (@whole + @fraction / 65536).
@@ -33,16 +33,19 @@ struct shading_block {
 
 /*
  * The terms that change with each line, and repeat along it. Before the above, a
- * code is limited to @least and @most, and @lift is added. After it, a value up
- * to @limit is multiplied by @whole + @fraction / 65536.
+ * code is limited to @least and @most, and @lift is added. After it, a value from
+ * @floor to @limit is multiplied by @whole + @fraction / 65536, and @excess is
+ * taken off so that black stays where it is.
  */
 struct shading_line {
 	uint16_t least[PATTERN];
 	uint16_t most[PATTERN];
 	uint16_t lift[PATTERN];
+	uint16_t floor[PATTERN];
 	uint16_t limit[PATTERN];
 	uint16_t whole[PATTERN];
 	uint16_t fraction[PATTERN];
+	uint16_t excess[PATTERN];
 };
 
 /* Indexes into a row, and the weight of the right one */
@@ -53,25 +56,28 @@ struct shading_repair {
 	uint32_t weight;
 };
 
-static int check_device(const struct calibration *cal, const char *name,
-			const struct afe_device *dev, const struct afe_geometry *has)
+static int check_device(const struct calibration *cal, const struct afe_device *dev,
+			const struct afe_geometry *has)
 {
 	const struct afe_geometry *made = &cal->line;
+	const char *name = cal->name;
 
 	if (strcmp(cal->part, dev->info.part))
-		return afe_fail(dev->afe, "%s was made for another part: %s, not %s", name,
-				cal->part, dev->info.part);
+		return invalid(dev->afe, "%s was made for another part: %s, not %s", name,
+			       cal->part, dev->info.part);
 
 	if (memcmp(made, has, sizeof(*has)))
-		return afe_fail(dev->afe,
-				"%s was made for another width: %u of %u from %u, not %u of %u from %u",
-				name, made->active_length, made->length, made->active_start,
-				has->active_length, has->length, has->active_start);
+		return invalid(dev->afe,
+			       "%s was made for another width: %u of %u from %u, not %u of %u from %u",
+			       name, made->active_length, made->length, made->active_start,
+			       has->active_length, has->length, has->active_start);
 
 	return 0;
 }
 
 /*
+ * The code @dark is to become 0, and @white 65535. Either may be beyond the ADC's range.
+ *
  * The product is rounded down, which is the nearest value to a line half a step
  * lower. Both ends of that line are put within half a step of the exact one, so
  * no sample is more than one step off.
@@ -94,22 +100,23 @@ static void set_terms(struct shading_block *block, unsigned int i, double dark, 
 }
 
 /* Fill in the terms of the layout's input number @n. */
-static int add_terms(struct shading *shading, const struct calibration *cal, const char *name,
+static int add_terms(struct shading *shading, const struct calibration *cal,
 		     const struct afe_device *dev, const struct layout *layout, unsigned int n)
 {
 	const struct afe_input *input = &dev->info.inputs[layout->inputs[n]];
 	const struct cal_input *found = calibration_input(cal, input->id);
 	const struct cal_table *table = found ? &found->active : NULL;
+	const char *name = cal->name;
 	unsigned int used = 0;
 
 	if (!table)
-		return afe_fail(dev->afe, "%s was made for another mode: it lacks the %s input",
-				name, input->label);
+		return invalid(dev->afe, "%s was made for another mode: it lacks the %s input",
+			       name, input->label);
 
 	for (unsigned int i = layout_first_sample(layout, n); i < layout->samples;
 	     i += layout->num_inputs) {
 		const struct cal_pixel *pixel = used < table->count ? &table->pixels[used++] : NULL;
-		double dark, white;
+		double dark, white, step;
 
 		if (!pixel || pixel->number != layout_pixel(layout, i))
 			return afe_fail(dev->afe,
@@ -122,11 +129,13 @@ static int add_terms(struct shading *shading, const struct calibration *cal, con
 
 		dark = shading->scale * pixel->dark;
 		white = shading->scale * pixel->white;
-		if (fmax(dark, white) > UINT16_MAX)
+		if (dark > UINT16_MAX || (white > UINT16_MAX && !cal->span))
 			return afe_fail(dev->afe, "%s:%u: a level is beyond the ADC's range", name,
 					pixel->line);
-		set_terms(&shading->blocks[i / BLOCK], i % BLOCK, dark,
-			  dark + shading->headroom * (white - dark));
+		step = shading->headroom * (white - dark) / (shading->white - shading->black);
+		set_terms(&shading->blocks[i / BLOCK], i % BLOCK, dark - shading->black * step,
+			  dark + shading->headroom * (white - dark) +
+			  (UINT16_MAX - shading->white) * step);
 	}
 
 	if (used < table->count)
@@ -162,44 +171,6 @@ static bool plan_repairs(struct shading *shading, unsigned int color, unsigned i
 	return true;
 }
 
-/* @name is that of @cal's file. Call shading_free() also after a failure. */
-int shading_init(struct shading *shading, const struct calibration *cal, const char *name,
-		 const struct afe_device *dev, const struct afe_geometry *line,
-		 const struct layout *layout)
-{
-	struct afe *afe = dev->afe;
-
-	*shading = (struct shading) {
-		.samples = layout->samples,
-		.line = zalloc(afe, 1, sizeof(*shading->line)),
-		.blocks = zalloc(afe, layout->samples / BLOCK + 1, sizeof(*shading->blocks)),
-		.dead = zalloc(afe, layout->samples, sizeof(*shading->dead)),
-		.repairs = zalloc(afe, layout->samples, sizeof(*shading->repairs)),
-		.out = zalloc(afe, layout->samples, sizeof(*shading->out)),
-	};
-	if (!shading->line || !shading->blocks || !shading->dead || !shading->repairs ||
-	    !shading->out)
-		return -1;
-
-	if (check_device(cal, name, dev, line) ||
-	    tracker_init(&shading->tracker, cal, name, dev, layout))
-		return -1;
-
-	shading->scale = shading->tracker.follows_black ? 1 << (16 - dev->info.bits) : 1;
-	shading->headroom = shading->tracker.follows_lamp ? LAMP_HEADROOM : 1;
-	memset(shading->line->most, 0xff, sizeof(shading->line->most));
-
-	for (unsigned int n = 0; n < layout->num_inputs; n++)
-		if (add_terms(shading, cal, name, dev, layout, n))
-			return -1;
-
-	for (unsigned int color = 0; color < layout->colors; color++)
-		if (!plan_repairs(shading, color, layout->colors))
-			return afe_fail(dev->afe, "%s: every pixel of an input is dead", name);
-
-	return 0;
-}
-
 static inline uint16_t flatten(uint16_t code, const struct shading_block *block, size_t i)
 {
 	uint16_t d = code - block->lowest[i];
@@ -224,6 +195,9 @@ ROW_LOOP static void flatten_row(uint16_t *restrict out, const uint16_t *restric
 				 size_t samples)
 {
 	for (; samples >= PATTERN; samples -= PATTERN) {
+		/* A line is seldom in the cache, and the hardware's prefetch stops at each page. */
+		__builtin_prefetch(row + AHEAD);
+		__builtin_prefetch(row + AHEAD + PATTERN / 2);
 #pragma GCC unroll 3
 		for (size_t at = 0; at < PATTERN; at += BLOCK) {
 #pragma GCC ivdep
@@ -242,8 +216,9 @@ ROW_LOOP static void flatten_row(uint16_t *restrict out, const uint16_t *restric
 
 static inline uint16_t amplify(uint16_t value, const struct shading_line *line, size_t i)
 {
-	uint16_t part = (uint32_t)value * line->fraction[i] >> 16;
-	uint16_t product = value * line->whole[i] + part;
+	uint16_t least = value > line->floor[i] ? value : line->floor[i];
+	uint16_t part = (uint32_t)least * line->fraction[i] >> 16;
+	uint16_t product = least * line->whole[i] + part - line->excess[i];
 
 	return value <= line->limit[i] ? product : UINT16_MAX;
 }
@@ -285,26 +260,31 @@ static void set_lamp(struct shading *shading)
 {
 	for (unsigned int i = 0; i < TRACK_PERIOD; i++) {
 		uint32_t factor = ONE * shading->headroom / tracker_lamp(&shading->tracker, i);
+		uint64_t excess = (uint64_t)shading->black * (factor - ONE) / ONE;
 
-		repeat(shading->line->limit, i, UINT16_MAX * ONE / factor);
+		repeat(shading->line->floor, i, (excess * ONE + factor - 1) / factor);
+		repeat(shading->line->limit, i, (UINT16_MAX + excess) * ONE / factor);
+		repeat(shading->line->excess, i, excess);
 		repeat(shading->line->whole, i, factor / ONE);
 		repeat(shading->line->fraction, i, factor % ONE);
 	}
 }
 
-/* @row lies within its whole line. The result lasts until the next call. */
-const uint16_t *shading_correct(struct shading *shading, const uint16_t *row)
+/* Make a row of a whole line of the stream. The result lasts until the next call. */
+const uint16_t *shading_correct(struct shading *shading, const uint16_t *line)
 {
+	const uint16_t *row = line + shading->start;
 	uint16_t *out = shading->out;
 
-	tracker_follow(&shading->tracker, row);
+	tracker_follow(&shading->tracker, line);
 	if (shading->tracker.follows_black)
 		set_black(shading);
-	flatten_row(out, row, shading->blocks, shading->line, shading->scale, shading->samples);
+	RUN_LOOP(flatten_row(out, row, shading->blocks, shading->line, shading->scale,
+			     shading->samples));
 
 	if (shading->tracker.follows_lamp) {
 		set_lamp(shading);
-		amplify_row(out, shading->line, shading->samples);
+		RUN_LOOP(amplify_row(out, shading->line, shading->samples));
 	}
 
 	for (unsigned int i = 0; i < shading->num_repairs; i++) {
@@ -317,12 +297,62 @@ const uint16_t *shading_correct(struct shading *shading, const uint16_t *row)
 	return out;
 }
 
-void shading_free(struct shading *shading)
+static const uint16_t *push(struct stage *stage, const uint16_t *line)
 {
-	tracker_free(&shading->tracker);
-	free(shading->line);
-	free(shading->blocks);
-	free(shading->dead);
-	free(shading->repairs);
-	free(shading->out);
+	struct shading *shading = (struct shading *)stage;
+	const uint16_t *row;
+
+	if (!stage->count)
+		tracker_restart(&shading->tracker);
+	row = shading_correct(shading, line);
+	watch_row(&shading->watch, &shading->tracker, line + shading->start);
+	if (shading->tracker.clipped && !shading->live)
+		stage->state = AFE_CLIPPED;
+
+	return stage->state ? NULL : row;
+}
+
+/* The stage takes whole lines of the stream. Return it, or NULL. */
+struct shading *shading_add(struct pipeline *pipeline, const struct calibration *cal,
+			    const struct afe_device *dev, const struct afe_geometry *line,
+			    const struct layout *layout, bool live)
+{
+	static const struct stage_ops ops = { .push = push };
+	struct shading *shading = pipeline_add(pipeline, &ops, sizeof(*shading));
+	struct pool *pool = &pipeline->pool;
+
+	if (!shading)
+		return NULL;
+
+	shading->start = layout->start;
+	shading->samples = layout->samples;
+	shading->live = live;
+	shading->black = pipeline->format.black;
+	shading->white = pipeline->format.white ?: UINT16_MAX;
+	shading->line = pool_alloc(pool, 1, sizeof(*shading->line));
+	shading->blocks = pool_alloc(pool, layout->samples / BLOCK + 1, sizeof(*shading->blocks));
+	shading->dead = pool_alloc(pool, layout->samples, sizeof(*shading->dead));
+	shading->repairs = pool_alloc(pool, layout->samples, sizeof(*shading->repairs));
+	shading->out = pool_alloc(pool, layout->samples, sizeof(*shading->out));
+	if (pool->failed || check_device(cal, dev, line) ||
+	    tracker_init(&shading->tracker, pool, cal, dev, layout))
+		return NULL;
+
+	shading->scale = shading->tracker.follows_black ? 1 << (16 - dev->info.bits) : 1;
+	shading->headroom = shading->tracker.follows_lamp ? LAMP_HEADROOM : 1;
+	memset(shading->line->most, 0xff, sizeof(shading->line->most));
+	pipeline->format.bits = 16;
+
+	for (unsigned int n = 0; n < layout->num_inputs; n++)
+		if (add_terms(shading, cal, dev, layout, n))
+			return NULL;
+
+	for (unsigned int color = 0; color < layout->colors; color++) {
+		if (!plan_repairs(shading, color, layout->colors)) {
+			afe_fail(dev->afe, "%s: every pixel of an input is dead", cal->name);
+			return NULL;
+		}
+	}
+
+	return watch_init(&shading->watch, pool, cal, dev, layout) ? NULL : shading;
 }

@@ -2,9 +2,8 @@
 /* Follow black by the masked pixels, and the lamp by the white ones, from line to line. */
 
 #include <math.h>
-#include <stdlib.h>
 
-#include "track.h"
+#include "scan/track.h"
 
 #define FINE		16
 
@@ -18,6 +17,8 @@
 
 /* The darkest pixel's black may be this share of the range outside it. */
 #define CLIP_SLACK	0.001f
+/* Where no white was measured, black may rise by this share of the range. */
+#define DARK_ONLY_ROOM	0.1f
 #define MIN_LAMP	0.25f
 #define MAX_LAMP	1.9f
 
@@ -47,7 +48,7 @@ static float follow(struct follower *f, float value, float noise)
 	return value - (value - f->mean) * MARGIN * f->noise / f->spread;
 }
 
-static void follow_black(struct tracked_input *input, const uint16_t *row, uint16_t top)
+static void follow_black(struct tracked_input *input, const uint16_t *line, uint16_t top)
 {
 	int64_t total = 0, odd_total = 0, squares = 0, sums[2];
 	unsigned int odds = 0, at_end = 0, groups, counts[2];
@@ -55,9 +56,9 @@ static void follow_black(struct tracked_input *input, const uint16_t *row, uint1
 
 	for (unsigned int i = 0; i < input->num_masked; i++) {
 		const struct probe *probe = &input->masked[i];
-		int64_t change = FINE * row[probe->sample] - probe->dark;
+		int64_t change = FINE * line[probe->sample] - probe->dark;
 
-		at_end += (uint16_t)(row[probe->sample] - 1) >= top - 1;
+		at_end += (uint16_t)(line[probe->sample] - 1) >= top - 1;
 		odds += probe->odd;
 		odd_total += probe->odd * change;
 		total += change;
@@ -67,7 +68,7 @@ static void follow_black(struct tracked_input *input, const uint16_t *row, uint1
 	counts[1] = odds;
 	sums[0] = total - odd_total;
 	sums[1] = odd_total;
-	input->blind = 2 * at_end > input->num_masked;
+	input->saturated = 2 * at_end > input->num_masked;
 
 	for (unsigned int odd = 0; odd < 2; odd++) {
 		unsigned int from = counts[odd] ? odd : !odd;
@@ -92,8 +93,7 @@ static void follow_black(struct tracked_input *input, const uint16_t *row, uint1
 	}
 }
 
-/* @row lies within its whole line, here and below. */
-void tracker_follow_black(struct tracker *tracker, const uint16_t *row)
+void tracker_follow_black(struct tracker *tracker, const uint16_t *line)
 {
 	tracker->clipped = false;
 	tracker->white_clips = false;
@@ -105,16 +105,16 @@ void tracker_follow_black(struct tracker *tracker, const uint16_t *row)
 		if (!input->num_masked)
 			continue;
 
-		follow_black(input, row, tracker->top);
+		follow_black(input, line, tracker->top);
 		rise = input->sign * (input->shift[0] + input->shift[1]) / 2;
-		tracker->clipped |= input->blind ||
+		tracker->clipped |= input->saturated ||
 				    rise + input->room_below < -CLIP_SLACK * tracker->top;
 		tracker->white_clips |= rise > input->room_above;
 	}
 }
 
 /* Fit the white pixels of the inputs from @first to before @end with one factor. */
-static void follow_lamp(struct tracker *tracker, const uint16_t *row, unsigned int first,
+static void follow_lamp(struct tracker *tracker, const uint16_t *line, unsigned int first,
 			unsigned int end)
 {
 	int64_t spans = 0, products = 0, squares = 0;
@@ -128,10 +128,10 @@ static void follow_lamp(struct tracker *tracker, const uint16_t *row, unsigned i
 
 		for (unsigned int i = 0; i < input->num_white; i++, count++) {
 			const struct probe *probe = &input->white[i];
-			int64_t light = FINE * row[probe->sample] - probe->dark -
+			int64_t light = FINE * line[probe->sample] - probe->dark -
 					shifts[probe->odd];
 
-			at_end += !row[probe->sample] || row[probe->sample] >= tracker->top;
+			at_end += !line[probe->sample] || line[probe->sample] >= tracker->top;
 			spans += (int64_t)probe->span * probe->span;
 			products += light * probe->span;
 			squares += light * light;
@@ -152,12 +152,12 @@ static void follow_lamp(struct tracker *tracker, const uint16_t *row, unsigned i
 		lamp < MIN_LAMP ? "have under a quarter of their light" : "have too much light");
 }
 
-void tracker_follow(struct tracker *tracker, const uint16_t *row)
+void tracker_follow(struct tracker *tracker, const uint16_t *line)
 {
 	unsigned int share;
 
 	if (tracker->follows_black)
-		tracker_follow_black(tracker, row);
+		tracker_follow_black(tracker, line);
 	if (tracker->white_clips && !tracker->warned_of_white) {
 		tracker->warned_of_white = true;
 		warning(tracker->afe, "black has risen so far that white clips; calibrate again");
@@ -168,7 +168,7 @@ void tracker_follow(struct tracker *tracker, const uint16_t *row)
 	/* Inputs that take turns see the same light. */
 	share = tracker->layout->num_inputs / tracker->layout->colors;
 	for (unsigned int n = 0; n < tracker->layout->num_inputs; n += share)
-		follow_lamp(tracker, row, n, n + share);
+		follow_lamp(tracker, line, n, n + share);
 }
 
 float tracker_lamp(const struct tracker *tracker, unsigned int sample)
@@ -194,7 +194,7 @@ static int add_probes(struct tracker *tracker, struct probe **probes, const char
 {
 	int count = 0;
 
-	*probes = zalloc(tracker->afe, table->count, sizeof(**probes));
+	*probes = pool_alloc(tracker->pool, table->count, sizeof(**probes));
 	if (!*probes)
 		return -1;
 
@@ -210,7 +210,7 @@ static int add_probes(struct tracker *tracker, struct probe **probes, const char
 					name, pixel->line);
 		if (pixel->number - within.start < within.length)
 			(*probes)[count++] = (struct probe) {
-				.sample = sample - (int)tracker->layout->start,
+				.sample = sample,
 				.odd = pixel->number % 2,
 				.dark = lrintf(FINE * pixel->dark),
 				.span = lrintf(FINE * (pixel->white - pixel->dark)),
@@ -247,14 +247,15 @@ static void find_room(struct tracked_input *input, const struct cal_input *level
 	}
 }
 
-/* Call tracker_free() also after a failure. */
-int tracker_init(struct tracker *tracker, const struct calibration *cal, const char *name,
+int tracker_init(struct tracker *tracker, struct pool *pool, const struct calibration *cal,
 		 const struct afe_device *dev, const struct layout *layout)
 {
+	const char *name = cal->name;
 	const struct afe_pixels line = { .length = cal->line.length };
 
 	*tracker = (struct tracker) {
 		.afe = dev->afe,
+		.pool = pool,
 		.layout = layout,
 		.top = (1U << dev->info.bits) - 1,
 	};
@@ -286,17 +287,11 @@ int tracker_init(struct tracker *tracker, const struct calibration *cal, const c
 		input->num_white = white;
 		input->offset_step = found->offset_step;
 		find_room(input, found, tracker->top);
+		if (cal->span)
+			input->room_above = DARK_ONLY_ROOM * tracker->top;
 		tracker->follows_black |= masked > 0;
 		tracker->follows_lamp |= white > 0;
 	}
 
 	return 0;
-}
-
-void tracker_free(struct tracker *tracker)
-{
-	for (unsigned int n = 0; n < AFE_MAX_INPUTS; n++) {
-		free(tracker->inputs[n].masked);
-		free(tracker->inputs[n].white);
-	}
 }

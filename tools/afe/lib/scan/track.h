@@ -2,7 +2,7 @@
 #ifndef AFE_TRACK_H
 #define AFE_TRACK_H
 
-#include "calfile.h"
+#include "calfile/calfile.h"
 
 /* After so many samples of a row, both the input and odd or even come round again. */
 #define TRACK_PERIOD	6
@@ -20,8 +20,8 @@ struct follower {
 
 /* A masked or white pixel */
 struct probe {
-	/* From the start of the row */
-	int sample;
+	/* Its place in a whole line */
+	unsigned int sample;
 	unsigned int odd;
 	/* In 1/16 codes */
 	int32_t dark;
@@ -46,12 +46,12 @@ struct tracked_input {
 	/* For even and odd pixels, the codes by which black has moved since calibration */
 	float shift[2];
 	/* So many masked pixels are at an end of the ADC's range that @shift falls short. */
-	bool blind;
+	bool saturated;
 };
 
-/* All zeros follow nothing. */
 struct tracker {
 	struct afe *afe;
+	struct pool *pool;
 	const struct layout *layout;
 	uint16_t top;
 	bool follows_black;
@@ -77,12 +77,11 @@ static inline float tracker_shift(const struct tracker *tracker, unsigned int sa
 	return tracker->inputs[tracker->input_at[sample]].shift[tracker->odd_at[sample]];
 }
 
-int tracker_init(struct tracker *tracker, const struct calibration *cal, const char *name,
+int tracker_init(struct tracker *tracker, struct pool *pool, const struct calibration *cal,
 		 const struct afe_device *dev, const struct layout *layout);
 void tracker_restart(struct tracker *tracker);
-void tracker_follow_black(struct tracker *tracker, const uint16_t *row);
-void tracker_follow(struct tracker *tracker, const uint16_t *row);
+void tracker_follow_black(struct tracker *tracker, const uint16_t *line);
+void tracker_follow(struct tracker *tracker, const uint16_t *line);
 float tracker_lamp(const struct tracker *tracker, unsigned int sample);
-void tracker_free(struct tracker *tracker);
 
 #endif

@@ -1,0 +1,60 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* What the programs share with the library: messages, time, commands and text */
+#ifndef AFE_UTIL_H
+#define AFE_UTIL_H
+
+#include <stdio.h>
+
+#include "afe.h"
+
+#define ARRAY_SIZE(a)		(sizeof(a) / sizeof(*(a)))
+#define AFE_PRINTF(text, first)	__attribute((format(printf, text, first)))
+
+/* Add a line to the message, and return -1. */
+#define afe_fail(afe, ...)	afe_fail_as(afe, AFE_FAILED, __VA_ARGS__)
+int afe_fail_as(struct afe *afe, enum afe_error error, const char *format, ...) AFE_PRINTF(3, 4);
+void afe_sleep(struct afe *afe, double seconds);
+double afe_now_s(void);
+
+/*
+ * Run "@command @argument" in the shell, and wait for it. Its output goes to standard
+ * error, and its input is the terminal if ours is, and otherwise empty.
+ */
+int afe_run_command(struct afe *afe, const char *command, const char *argument);
+/* The argument is "start" or "stop", which no Ctrl-C ends. @motion goes into the environment. */
+int afe_run_scan_command(struct afe *afe, const char *command, const struct afe_motion *motion);
+
+/* Text that people write */
+
+/* Decimal digits with an optional sign, and nothing else */
+bool afe_parse_integer(const char *text, long long *value);
+/* The same, with at most one decimal point or decimal comma */
+bool afe_parse_decimal(const char *text, double *value);
+/* Compare without regard to the case of ASCII letters. */
+bool afe_same_word(const char *a, const char *b);
+
+/* The caller fills in the first part, and leaves the rest zero. */
+struct afe_text {
+	struct afe *afe;
+	FILE *file;
+	/* For messages: the file's name, and what it should be */
+	const char *name;
+	const char *kind;
+	/* A '#' within double quotes starts no comment. */
+	bool quotes;
+
+	/* Of the last line, from 1 */
+	unsigned int number;
+	enum { AFE_UNREAD, AFE_UTF8, AFE_UTF16LE, AFE_UTF16BE } encoding;
+	bool after_cr;
+	/* UTF-8 that is decoded and not yet read, last byte first */
+	uint8_t held[4];
+	unsigned int num_held;
+};
+
+/* Read the next line that is not blank, without comment and margins. Return 1, 0 or -1. */
+int afe_text_next(struct afe_text *text, char *line, size_t size);
+/* Fail with the file's name and the number of the last line. */
+int afe_text_refuse(const struct afe_text *text, const char *format, ...) AFE_PRINTF(2, 3);
+
+#endif

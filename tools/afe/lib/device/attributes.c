@@ -1,0 +1,93 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Read and write a device's attributes, and leave a message if that fails. */
+
+#include <errno.h>
+#include <math.h>
+#include <string.h>
+
+#include "device/device.h"
+
+int get_text(struct afe_device *dev, const char *attr, char value[AFE_WORD_SIZE])
+{
+	int ret = link_get(dev->link, attr, value);
+
+	if (ret)
+		return afe_fail(dev->afe, "%s: cannot read %s: %s", dev->info.name, attr,
+				error_text(-ret));
+
+	return 0;
+}
+
+int get_number(struct afe_device *dev, const char *attr, double *value)
+{
+	char text[AFE_WORD_SIZE];
+
+	if (get_text(dev, attr, text))
+		return -1;
+
+	if (!afe_parse_decimal(text, value))
+		return afe_fail(dev->afe, "%s: %s is '%s', which is no number", dev->info.name,
+				attr, text);
+
+	return 0;
+}
+
+/* @attr reads "[min step max]". */
+int get_range(struct afe_device *dev, const char *attr, struct afe_range *range)
+{
+	char text[AFE_WORD_SIZE], min[AFE_WORD_SIZE], max[AFE_WORD_SIZE];
+
+	if (get_text(dev, attr, text))
+		return -1;
+
+	if (sscanf(text, "[%s %*s %[^]]", min, max) != 2 ||
+	    !afe_parse_decimal(min, &range->min) || !afe_parse_decimal(max, &range->max))
+		return afe_fail(dev->afe, "%s: %s is '%s', which is no range", dev->info.name, attr,
+				text);
+
+	return 0;
+}
+
+int cannot_set(struct afe_device *dev, const char *attr, const char *value, int error)
+{
+	return afe_fail_as(dev->afe, error == -EACCES ? AFE_DENIED : AFE_FAILED,
+			   "%s: cannot set %s to %s: %s", dev->info.name, attr, value,
+			   error_text(-error));
+}
+
+/* Return 0, -1, or REFUSED without a message. */
+int try_text(struct afe_device *dev, const char *attr, const char *value)
+{
+	int ret = link_set(dev->link, attr, value);
+
+	if (ret == -EINVAL)
+		return REFUSED;
+
+	return ret ? cannot_set(dev, attr, value, ret) : 0;
+}
+
+/* The same. If the value is refused, @range is what the attribute @available allows. */
+int try_number(struct afe_device *dev, const char *attr, double value, const char *available,
+	       struct afe_range *range)
+{
+	char text[AFE_WORD_SIZE];
+	int ret;
+
+	format_text(text, sizeof(text), "%.*f", value == floor(value) ? 0 : 9, value);
+	ret = try_text(dev, attr, text);
+
+	return ret == REFUSED && get_range(dev, available, range) ? -1 : ret;
+}
+
+int set_text(struct afe_device *dev, const char *attr, const char *value)
+{
+	bool of_timer = !strncmp(attr, TIMER_ATTR(""), strlen(TIMER_ATTR("")));
+	int ret = try_text(dev, attr, value);
+
+	if (ret != REFUSED)
+		return ret;
+
+	return invalid(dev->afe, "%s: the %s refuses %s %s (dmesg says why)", dev->info.name,
+		       of_timer ? "line timer" : "driver",
+		       of_timer ? attr + strlen(TIMER_ATTR("")) : attr, value);
+}

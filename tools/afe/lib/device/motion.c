@@ -1,0 +1,284 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The line timer's steps in a stream: one for each line, and none once this program
+ * has fallen silent. A line that lacks its step would stretch the picture.
+ *
+ * An older driver or bitstream lacks some of these attributes. The steps then go on
+ * until the stream ends, and the settings are compared in place of the counts.
+ */
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "device/stream.h"
+
+#define STEP_ENABLE	TIMER_ATTR("step_enable")
+#define STEP_LIMIT	TIMER_ATTR("step_limit")
+#define STEP_TIMEOUT	TIMER_ATTR("step_timeout")
+#define STEP_COUNT	TIMER_ATTR("step_count")
+#define CHANGE_COUNT	TIMER_ATTR("motion_change_count")
+
+/* The driver's ticks run late under load, and the steps must end within two seconds. */
+#define SILENCE		"1.4"
+#define HEARTBEAT_S	0.2
+
+static const struct {
+	char attr[AFE_WORD_SIZE];
+	char words[AFE_WORD_SIZE];
+} watched[NUM_MOTION_SETTINGS] = {
+	{ STEP_ENABLE, "the steps (step_enable)" },
+	{ STEP_LIMIT, "the steps (step_limit)" },
+	{ TIMER_ATTR("trigger_mode"), "the trigger mode (trigger_mode)" },
+	{ TIMER_ATTR("sampling_frequency"), "the line rate (sampling_frequency)" },
+};
+
+static int get_count(struct afe_device *dev, const char *attr, uint32_t *count)
+{
+	char text[AFE_WORD_SIZE];
+	int ret = link_get(dev->link, attr, text);
+
+	if (!ret)
+		*count = strtoul(text, NULL, 10);
+
+	return ret;
+}
+
+/* Return 1, 0 if the timer has no such attribute, or -1. */
+static int found(struct afe_device *dev, const char *attr, int error)
+{
+	if (error && error != -ENOENT)
+		return afe_fail_as(dev->afe, error == -EACCES ? AFE_DENIED : AFE_FAILED,
+				   "%s: cannot use %s: %s", dev->info.name, attr,
+				   error_text(-error));
+
+	return !error;
+}
+
+/* The timer steps for each of its own rows, however the stream is cut into lines. */
+static size_t bytes_per_step(struct afe_device *dev, const struct layout *layout)
+{
+	size_t scans = dev->info.line.length / dev->info.interleave;
+	char mode[AFE_WORD_SIZE];
+
+	/* Without lights that take turns, each color's line is a row of its own. */
+	if (!dev->info.lights && !link_get(dev->link, "color_mode", mode) &&
+	    !strcmp(mode, "line-by-line"))
+		return sizeof(uint16_t) * scans;
+
+	return sizeof(uint16_t) * scans * layout->num_inputs;
+}
+
+/* Call this just before the stream starts, and motion_stop() in any case. */
+int motion_start(struct stream *stream)
+{
+	unsigned long long bytes = stream->plan.lines * stream->line_bytes;
+	struct afe_device *dev = stream->plan.dev;
+	struct motion *motion = &stream->motion;
+	char limit[AFE_WORD_SIZE];
+	int ret;
+
+	motion->step_bytes = bytes_per_step(dev, stream->plan.layout);
+	motion->limit = (bytes + motion->step_bytes - 1) / motion->step_bytes;
+	if (motion->limit > UINT32_MAX)
+		motion->limit = 0;
+	format_text(limit, sizeof(limit), "%llu", motion->limit);
+	motion->started = true;
+
+	ret = found(dev, STEP_TIMEOUT, link_set(dev->link, STEP_TIMEOUT, SILENCE));
+	if (ret < 0 || (ret && link_start_heartbeat(dev->link, STEP_TIMEOUT, SILENCE, HEARTBEAT_S)))
+		return -1;
+
+	if (found(dev, STEP_LIMIT, link_set(dev->link, STEP_LIMIT, limit)) < 0 ||
+	    set_text(dev, STEP_ENABLE, "1"))
+		return -1;
+
+	ret = found(dev, CHANGE_COUNT, get_count(dev, CHANGE_COUNT, &motion->changes));
+	if (ret < 0)
+		return -1;
+	motion->counts_changes = ret;
+
+	for (unsigned int i = 0; i < NUM_MOTION_SETTINGS; i++)
+		if (found(dev, watched[i].attr,
+			  link_get(dev->link, watched[i].attr, motion->settings[i])) < 0)
+			return -1;
+
+	ret = found(dev, STEP_COUNT, get_count(dev, STEP_COUNT, &motion->last_count));
+	motion->counts_steps = ret > 0;
+
+	return ret < 0 ? -1 : 0;
+}
+
+static int update_steps(struct stream *stream)
+{
+	struct motion *motion = &stream->motion;
+	uint32_t count;
+	int ret = get_count(stream->plan.dev, STEP_COUNT, &count);
+
+	if (ret)
+		return ret;
+
+	motion->steps += count - motion->last_count;
+	motion->last_count = count;
+
+	return 0;
+}
+
+static void fail_stream(struct stream *stream, const char *before, const char *what)
+{
+	stream->status.state = AFE_STRETCHED;
+	format_text(stream->status.why, sizeof(stream->status.why), "%s%s", before, what);
+}
+
+static void fail_for_rebind(struct stream *stream)
+{
+	/* The new driver's count of steps may be another core's. */
+	stream->motion.counts_steps = false;
+	fail_stream(stream, "", "the line timer's driver was unbound");
+}
+
+/* Return 1 if a setting differs, which fails the stream, or 0 or -errno. */
+static int compare_settings(struct stream *stream)
+{
+	struct motion *motion = &stream->motion;
+	char now[AFE_WORD_SIZE];
+
+	for (unsigned int i = 0; i < NUM_MOTION_SETTINGS; i++) {
+		int ret;
+
+		if (!*motion->settings[i])
+			continue;
+
+		ret = link_get(stream->plan.dev->link, watched[i].attr, now);
+		if (ret)
+			return ret;
+		if (strcmp(now, motion->settings[i])) {
+			fail_stream(stream, "another program changed ", watched[i].words);
+			return 1;
+		}
+	}
+
+	return 0;
+}
+
+static int check_changes(struct stream *stream)
+{
+	struct motion *motion = &stream->motion;
+	uint32_t count;
+	int ret;
+
+	if (!motion->counts_changes)
+		return compare_settings(stream);
+
+	ret = get_count(stream->plan.dev, CHANGE_COUNT, &count);
+	if (ret || count == motion->changes)
+		return ret;
+
+	/* The count starts anew with the driver, and motion_start() had raised it. */
+	if (count < motion->changes)
+		fail_for_rebind(stream);
+	else if (compare_settings(stream) != 1)
+		fail_stream(stream, "another program changed ",
+			    "the steps, the trigger mode or the line rate for a moment");
+
+	return 0;
+}
+
+/* Fail the stream if the motion is no longer as it was set. Return 0 or -errno. */
+int motion_check(struct stream *stream)
+{
+	int ret = stream->motion.started ? check_changes(stream) : 0;
+
+	if (ret == -ENOENT || ret == -ENODEV)
+		fail_for_rebind(stream);
+	else if (ret < 0)
+		return ret;
+
+	return 0;
+}
+
+/*
+ * Return how many of the @len bytes that were just read had their steps, or -errno.
+ * A line's step comes before its data.
+ */
+static ssize_t stepped_bytes(struct stream *stream, size_t len)
+{
+	struct motion *motion = &stream->motion;
+	unsigned long long stepped;
+	char on[AFE_WORD_SIZE];
+	int ret;
+
+	if (!motion->started || !motion->counts_changes)
+		return len;
+
+	/* With no count of steps, all that shows is that the driver's time-out has ended them. */
+	if (!motion->counts_steps) {
+		ret = link_get(stream->plan.dev->link, STEP_ENABLE, on);
+		if (ret)
+			return ret;
+
+		return strcmp(on, "0") ? len : 0;
+	}
+
+	ret = update_steps(stream);
+	if (ret)
+		return ret;
+
+	stepped = motion->steps * motion->step_bytes;
+	if (stepped >= stream->bytes_read + len ||
+	    (motion->limit && motion->steps >= motion->limit))
+		return len;
+
+	return stepped > stream->bytes_read ? stepped - stream->bytes_read : 0;
+}
+
+/*
+ * Return how many of the @len bytes that were just read are good, or -errno, and fail
+ * the stream if some are not. @len may be an error too, which a change of the line timer
+ * explains best.
+ */
+ssize_t motion_verify(struct stream *stream, ssize_t len)
+{
+	ssize_t good;
+	int ret;
+
+	if (stream->status.state != AFE_RUNNING)
+		return len < 0 ? len : 0;
+
+	/* The steps come first, so that the check covers the moment in which they were read. */
+	good = len > 0 ? stepped_bytes(stream, len) : len;
+	ret = motion_check(stream);
+	if (len < 0)
+		return len;
+	if (ret || stream->status.state != AFE_RUNNING)
+		return ret;
+
+	if (good >= 0 && good < len)
+		fail_stream(stream, "", "steps were missed, as this program was held up for over "
+			    SILENCE " s");
+
+	return good;
+}
+
+void motion_stop(struct stream *stream)
+{
+	struct link *link = stream->plan.dev->link;
+	struct motion *motion = &stream->motion;
+	bool off;
+
+	if (!motion->started)
+		return;
+	motion->started = false;
+
+	off = !link_set(link, STEP_ENABLE, "0");
+	link_stop_heartbeat(link);
+
+	/* If the steps are still on, the time-out will see to them. */
+	if (off) {
+		link_set(link, STEP_LIMIT, "0");
+		link_set(link, STEP_TIMEOUT, "0");
+	}
+
+	if (motion->counts_steps && update_steps(stream))
+		motion->counts_steps = false;
+}

@@ -1,0 +1,56 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef AFE_STAGE_H
+#define AFE_STAGE_H
+
+#include "device/layout.h"
+
+/* A row distance that is found is less than this, either way. */
+#define DISTANCE_REACH	33
+
+/* One step of a pipeline. It is the first member of its file's own structure. */
+struct stage {
+	const struct stage_ops *ops;
+	struct stage *before;
+	/* The lines that were pushed since the stream started, before the present one */
+	unsigned long long count;
+	/* Anything but AFE_RUNNING ends the scan. */
+	enum afe_state state;
+};
+
+/* The first stage has only @pull. A line that one returns lasts until the stage is called again. */
+struct stage_ops {
+	/* Take a whole line. Return one, or NULL if it takes more. */
+	const uint16_t *(*push)(struct stage *stage, const uint16_t *line);
+	/* Return a line that needs no new one, or NULL. If @ended, no new one will come. */
+	const uint16_t *(*pull)(struct stage *stage, bool ended);
+};
+
+/* The caller fills in @pool.afe and @format, and frees the pool in the end. */
+struct pipeline {
+	struct pool pool;
+	struct stage *last;
+	/* Of the lines that come out of the last stage so far */
+	struct afe_format format;
+	/* So many lines go in for each that comes out, and so many more before the first. */
+	unsigned int lines_per_row;
+	unsigned int delay;
+	/* What the stage that aligns is to undo. An earlier one may set it by its first line. */
+	double row_distance;
+	/* That of a stage that has ended the scan, or AFE_RUNNING */
+	enum afe_state state;
+};
+
+/* pipeline.c */
+void *pipeline_add(struct pipeline *pipeline, const struct stage_ops *ops, size_t size);
+uint16_t *pipeline_lines(struct pipeline *pipeline, size_t count);
+void pipeline_restart(struct pipeline *pipeline);
+const uint16_t *pipeline_next(struct pipeline *pipeline, bool ended);
+
+/* Each adds the stage of its file, and shading.h has one more. */
+int reorder_add(struct pipeline *pipeline, const unsigned int planes[3], bool mirror);
+int distance_add(struct pipeline *pipeline, unsigned long long lines);
+int align_add(struct pipeline *pipeline);
+int gray_add(struct pipeline *pipeline);
+int area_add(struct pipeline *pipeline, const struct afe_scan_request *request);
+
+#endif
