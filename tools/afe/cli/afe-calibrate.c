@@ -9,11 +9,12 @@
 
 #define DEFAULT_LINES		64
 #define MAX_LINES		65536
-#define DEFAULT_WHITE_PERCENT	90
+#define DEFAULT_WHITE		0.9
 #define DEFAULT_SETTLE_S	0.1
 
 enum {
 	OPT_CHECK_BUS = OPT_OWN,
+	OPT_DARK_ONLY,
 	OPT_LAMP,
 	OPT_LAMP_COMMAND,
 	OPT_REFERENCE_COMMAND,
@@ -24,6 +25,8 @@ enum {
 
 static const struct option options[] = {
 	{ "check-bus",		no_argument,	   NULL, OPT_CHECK_BUS },
+	{ "dark-only",		no_argument,	   NULL, OPT_DARK_ONLY },
+	{ "gain",		required_argument, NULL, 'g' },
 	{ "lamp",		required_argument, NULL, OPT_LAMP },
 	{ "lamp-command",	required_argument, NULL, OPT_LAMP_COMMAND },
 	{ "reference-command",	required_argument, NULL, OPT_REFERENCE_COMMAND },
@@ -50,6 +53,8 @@ static const char * const help_head[] = {
 	"      --reference-command CMD",
 	"                          run 'CMD strip' before and 'CMD scan' afterwards",
 	"                          (default " REFERENCE_HOOK ")",
+	"      --dark-only         measure black alone, and keep the gain and exposure",
+	"  -g, --gain [INPUT=]G    with --dark-only, set the gain first, in V/V",
 	"      --check-bus         look for faults of the data bus instead",
 	"",
 	NULL
@@ -62,13 +67,13 @@ static const char * const help_tail[] = {
 	NULL
 };
 
-static const struct syntax syntax = { COMMON_LETTERS, options, help_head, help_tail };
+static const struct syntax syntax = { COMMON_LETTERS "g:", options, help_head, help_tail };
 
 struct calibrate_args {
 	struct common_args common;
 	struct rig rig;
-	double white_percent;
-	struct afe_pixels white_pixels;
+	/* Without what the common options give. What was not given is 0. */
+	struct afe_calibration_request request;
 	bool check_bus;
 };
 
@@ -89,19 +94,25 @@ static struct afe_pixels white_pixels_arg(const char *text)
 
 static void parse_args(struct calibrate_args *args, int argc, char **argv)
 {
+	struct afe_calibration_request *request = &args->request;
 	struct rig *rig = &args->rig;
 	int option;
 
 	*args = (struct calibrate_args) {
 		.common.lines = DEFAULT_LINES,
 		.rig.settle_s = DEFAULT_SETTLE_S,
-		.white_percent = DEFAULT_WHITE_PERCENT,
 	};
 
 	while ((option = next_own_option(argc, argv, &syntax, &args->common)) != -1) {
 		switch (option) {
 		case OPT_CHECK_BUS:
 			args->check_bus = true;
+			break;
+		case OPT_DARK_ONLY:
+			request->dark_only = true;
+			break;
+		case 'g':
+			level_arg(request->gains, &request->num_gains, AFE_GAIN, optarg);
 			break;
 		case OPT_LAMP:
 			rig->led = optarg;
@@ -116,15 +127,22 @@ static void parse_args(struct calibrate_args *args, int argc, char **argv)
 			rig->settle_s = decimal_arg("--settle", optarg, 0, 3600);
 			break;
 		case OPT_WHITE:
-			args->white_percent = decimal_arg("--white", optarg, 30, 95);
+			request->white = decimal_arg("--white", optarg, 30, 95) / 100;
 			break;
 		case OPT_WHITE_PIXELS:
-			args->white_pixels = white_pixels_arg(optarg);
+			request->white_pixels = white_pixels_arg(optarg);
 			break;
 		}
 	}
 	rig->quiet = args->common.quiet;
+	rig->dark_only = request->dark_only;
 
+	if (request->num_gains && !request->dark_only)
+		usage_error("--gain needs --dark-only, as otherwise the strip decides the gain");
+	if (request->dark_only && (request->white || request->white_pixels.length ||
+				   rig->reference_command || args->check_bus))
+		usage_error("--dark-only takes no --white, --white-pixels, %s",
+			    "--reference-command or --check-bus");
 	if (args->check_bus && args->common.output)
 		usage_error("--check-bus writes no file, so it cannot be combined with -o");
 	if (args->check_bus && has_timing(&args->common.setup.timing))
@@ -145,47 +163,41 @@ static void print_report(const struct afe_calibration_report *report)
 	for (unsigned int n = 0; n < report->num_inputs; n++) {
 		const struct afe_input_report *input = &report->inputs[n];
 
-		show("%-10s %7.3f %7d %6.1f %% %6.1f %% %6.2f %% %5u", input->label, input->gain,
-		     input->offset, 100 * input->black, 100 * input->white, 100 * input->noise,
-		     input->dead);
+		show("%-10s %7.3f %7d %6.1f %%", input->label, input->gain, input->offset,
+		     100 * input->black);
+		if (input->white)
+			show(" %6.1f %%", 100 * input->white);
+		else
+			show(" %8s", "-");
+		show(" %6.2f %% %5u", 100 * input->noise, input->dead);
 		if (input->exposure_s)
 			show(" %8.3f ms", 1e3 * input->exposure_s);
 		show("\n");
 	}
 }
 
-static int calibrate(struct calibrate_args *args, struct afe_device *dev,
-		     struct afe_calibrator *calibrator)
+static int calibrate(struct calibrate_args *args)
 {
 	const struct common_args *common = &args->common;
-	const struct afe_calibration_request request = {
-		.setup = common->setup,
-		.lines = common->lines,
-		.white = args->white_percent / 100,
-		.white_pixels = args->white_pixels,
-	};
+	struct afe_calibration_request *request = &args->request;
 	struct afe_calibration_report report;
+	int ret;
 
-	if (afe_calibrator_claim(calibrator, dev, &request) ||
-	    rig_open(&args->rig, afe_device_info(dev)->remote) || rig_need_lamp(&args->rig))
-		return -1;
+	request->name = common->output;
+	request->setup = common->setup;
+	request->lines = common->lines;
+	request->white = request->white ?: DEFAULT_WHITE;
+	ret = afe_calibrate(args->rig.afe, &common->address, request, &report);
 
-	if (afe_calibrator_set_up(calibrator) || rig_show_strip(&args->rig) ||
-	    afe_calibrator_run(calibrator, &report)) {
-		if (!afe_calibrator_undo(calibrator))
-			say("nothing was written, and the earlier settings are back");
-		rig_close(&args->rig);
-		return -1;
-	}
-
-	if (!common->quiet)
+	if (report.restored)
+		say("nothing was written, and the earlier settings are back");
+	if (report.written && !common->quiet)
 		print_report(&report);
+	if (report.written && ret)
+		say("%s is written and in force, but the lamp or head may not be ready",
+		    strcmp(common->output, "-") ? common->output : "standard output");
 
-	if (rig_close(&args->rig))
-		return fail("%s is written and in force, but the lamp or head may not be ready",
-			    strcmp(common->output, "-") ? common->output : "standard output");
-
-	return 0;
+	return ret;
 }
 
 static int check_bus(struct calibrate_args *args, struct afe_device *dev)
@@ -195,7 +207,7 @@ static int check_bus(struct calibrate_args *args, struct afe_device *dev)
 	struct afe_bus_report report;
 	int ret;
 
-	if (rig_open(&args->rig, info->remote))
+	if (rig_open(&args->rig, info))
 		return -1;
 
 	/* A dark line is better where it can be had, as no latency moves light into it. */
@@ -216,33 +228,33 @@ static int light(void *rig, bool on)
 	return rig_light(rig, on);
 }
 
+static int strip(void *rig, const struct afe_info *info, bool in_view)
+{
+	if (!in_view)
+		return rig_close(rig);
+
+	return rig_open(rig, info) ?: rig_prepare(rig);
+}
+
 int main(int argc, char **argv)
 {
 	struct calibrate_args args;
-	struct afe_callbacks callbacks = { .user = &args.rig, .light = light };
-	struct afe_calibrator *calibrator = NULL;
+	struct afe_callbacks callbacks = { .user = &args.rig, .light = light, .strip = strip };
 	struct afe_device *dev;
-	struct afe *afe;
-	int ret = -1;
+	int ret;
 
 	fill_standard_fds();
 	parse_args(&args, argc, argv);
-	afe = program_start(&callbacks, args.common.quiet);
-	args.rig.afe = afe;
+	args.rig.afe = program_start(&callbacks, args.common.quiet);
 	catch_signals();
 
-	/* This is first, so that a file that cannot be written leaves the device alone. */
-	if (!args.check_bus) {
-		calibrator = afe_calibrator_open(afe, args.common.output);
-		if (!calibrator)
-			return program_end(STATUS_FAILED);
+	if (args.check_bus) {
+		dev = afe_device_open(args.rig.afe, &args.common.address);
+		ret = dev ? check_bus(&args, dev) : -1;
+		afe_device_close(dev);
+	} else {
+		ret = calibrate(&args);
 	}
 
-	dev = afe_device_open(afe, &args.common.address);
-	args.rig.timer_lights = dev && afe_device_info(dev)->lights;
-	if (dev)
-		ret = args.check_bus ? check_bus(&args, dev) : calibrate(&args, dev, calibrator);
-	afe_device_close(dev);
-
-	return program_end(afe_calibrator_close(calibrator) || ret ? STATUS_FAILED : STATUS_OK);
+	return program_end(ret ? STATUS_FAILED : STATUS_OK);
 }

@@ -1,20 +1,18 @@
 // SPDX-License-Identifier: GPL-2.0
 /* afe-capture: record lines from a scanner front end as an image. */
 
-#include <limits.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <unistd.h>
 
-#include "capture-args.h"
-#include "live.h"
+#include "capture.h"
+#include "output.h"
 
 #define PROGRESS_S	0.25
 
 struct run {
 	struct capture_args args;
 	struct afe *afe;
-	struct afe_image *image;
+	struct output output;
 	struct afe_scan *scan;
 	bool remote;
 	bool interrupted;
@@ -33,6 +31,8 @@ static int list_device(struct afe_device *dev, void *user)
 		return -1;
 
 	printf("%s: %s, %u bits\n", info->id, info->part, info->bits);
+	if (*info->label)
+		printf("  label: %s\n", info->label);
 	printf("  line: %u pixels, of which %u from pixel %u on are active\n", info->line.length,
 	       info->line.active_length, info->line.active_start);
 	for (unsigned int i = 0; i < info->num_inputs; i++)
@@ -43,11 +43,11 @@ static int list_device(struct afe_device *dev, void *user)
 	return fflush(stdout) ? fail("cannot write to standard output") : 0;
 }
 
-static int drive(void *user, bool start)
+static int drive(void *user, const struct afe_motion *motion)
 {
 	struct run *run = user;
 
-	return afe_run_scan_command(run->afe, run->args.scan_command, start);
+	return afe_run_scan_command(run->afe, run->args.scan_command, motion);
 }
 
 static bool progress_is_due(struct run *run)
@@ -62,13 +62,13 @@ static bool progress_is_due(struct run *run)
 /* The cursor stays at the line's start, for an error message to write over it. */
 static void show_scanning(struct run *run)
 {
-	struct afe_image_status image = afe_image_status(run->image);
+	struct output_status image = output_status(&run->output);
 	double rate = image.height / (afe_now_s() - run->start_s);
 	char of[32] = "";
 
 	if (run->args.scan.lines)
 		snprintf(of, sizeof(of), " of %u", run->args.scan.lines);
-	show("%u%s lines, %.*f lines/s, %.1f MB/s\033[K\r", image.height, of, rate < 100, rate,
+	show("%llu%s lines, %.*f lines/s, %.1f MB/s\033[K\r", image.height, of, rate < 100, rate,
 	     rate * image.row_bytes / 1e6);
 }
 
@@ -80,23 +80,22 @@ static void show_encoding(void *user, unsigned int lines, unsigned int total)
 		show("encoded %u of %u lines\033[K%c", lines, total, lines == total ? '\n' : '\r');
 }
 
-/* Return with the stream still running if we have all that was wanted. */
-static int copy_rows(struct run *run)
+/* Return whether the image took all the rows. */
+static bool copy_rows(struct run *run, enum afe_read *last)
 {
-	unsigned int left = run->args.scan.lines ?: INT_MAX;
 	const uint16_t *row;
 
 	run->start_s = afe_now_s();
 	run->shown_s = run->start_s;
 
-	while (left && afe_scan_wait(run->scan)) {
-		for (; left && (row = afe_scan_row(run->scan)); left--)
-			if (afe_image_add_row(run->image, row))
-				return -1;
-		if (afe_image_flush(run->image))
-			return -1;
+	while ((*last = afe_scan_read(run->scan, &row)) > AFE_READ_END) {
+		int ret = row ? output_add_row(&run->output, row) : output_flush(&run->output);
 
-		if (progress_is_due(run))
+		if (ret < 0)
+			return false;
+		if (ret)
+			break;
+		if (!row && progress_is_due(run))
 			show_scanning(run);
 	}
 
@@ -105,42 +104,49 @@ static int copy_rows(struct run *run)
 		show("\n");
 	}
 
-	return 0;
+	return true;
 }
 
 static enum status report(const struct run *run)
 {
 	const struct afe_stream_status *stream = afe_scan_status(run->scan);
-	struct afe_image_status image = afe_image_status(run->image);
+	struct output_status image = output_status(&run->output);
 	const struct common_args *common = &run->args.common;
 	const char *cause = "interrupted";
 	bool whole = true;
 
 	/* With lines held back, a loss may come after the last one that was wanted. */
-	if (stream->state == AFE_LOST && !(image.height && image.height == common->lines)) {
-		say("data was lost at line %u: %s", image.height, stream->why);
+	if (stream->state == AFE_LOST && !stream->complete) {
+		say("data was lost at line %llu: %s", image.height, stream->why);
 		if (image.height)
-			say("%s has the %u good lines before that", image.name, image.height);
+			say("%s has the %llu good lines before that", image.name, image.height);
 		return STATUS_LOST;
 	}
 
 	if (stream->state == AFE_CHANGED) {
-		say("the calibration no longer fits, so the scan ended after %u lines",
+		say("the calibration no longer fits, so the scan ended after %llu lines",
 		    image.height);
 		return STATUS_FAILED;
 	}
 
-	if (image.height && image.height == common->lines)
+	if (stream->complete)
 		return STATUS_OK;
+
+	if (stream->state == AFE_STRETCHED) {
+		afe_scan_explain(run->scan);
+		say("the scan ended after %llu lines", image.height);
+		return STATUS_FAILED;
+	}
 
 	if (stream->state == AFE_CLIPPED) {
 		afe_scan_explain(run->scan);
-		say("the scan ended after %u lines; the next one will move the offset first",
+		say("the scan ended after %llu lines; the next one will move the offset first",
 		    image.height);
 		return STATUS_FAILED;
 	}
 
-	if (!image.height) {
+	/* A signal is how a series of frames ends, even one that has had no trigger yet. */
+	if (!image.height && !(run->interrupted && run->args.frame_lines)) {
 		afe_scan_explain(run->scan);
 		say("no line was captured, and %s was not written", image.name);
 		return STATUS_FAILED;
@@ -160,12 +166,12 @@ static enum status report(const struct run *run)
 	}
 
 	if (common->lines) {
-		say("%s after %u of %u lines", cause, image.height, common->lines);
+		say("%s after %llu of %u lines", cause, image.height, common->lines);
 		return STATUS_SHORT;
 	}
 
 	if (!common->quiet)
-		say("%s after %u lines", cause, image.height);
+		say("%s after %llu lines", cause, image.height);
 
 	return whole ? STATUS_OK : STATUS_SHORT;
 }
@@ -173,40 +179,32 @@ static enum status report(const struct run *run)
 static int begin_image(struct run *run)
 {
 	const struct afe_format *format = afe_scan_format(run->scan);
-	char *description;
-	int ret;
 
 	if (run->args.image.type == AFE_PPM && format->colors == 1 && !run->args.common.quiet)
 		say("this scan has no color, so %s will be gray", run->args.image.name);
 
-	if (asprintf(&description, "afe-capture %s\n%s", VERSION,
-		     afe_scan_description(run->scan)) < 0)
-		return fail("out of memory");
-
-	ret = afe_image_begin(run->image, format, description);
-	free(description);
-
-	return ret;
+	return output_begin(&run->output, format, afe_scan_description(run->scan));
 }
 
 static enum status record(struct run *run)
 {
 	const struct afe_stream_status *stream = afe_scan_status(run->scan);
 	bool copied, stopped, finished;
+	enum afe_read last;
 	enum status status;
 
 	if (begin_image(run) || afe_scan_start(run->scan))
 		return STATUS_FAILED;
 
-	copied = !copy_rows(run);
-	stopped = !afe_scan_stop(run->scan);
+	copied = copy_rows(run, &last);
+	stopped = !afe_scan_stop(run->scan) && last != AFE_READ_FAILED;
 	if (*stream->changed)
 		say("another program changed %s during the scan", stream->changed);
 
 	/* A Ctrl-C has ended the scan, and it takes another to end the encoding. */
 	run->interrupted = afe_cancelled(run->afe);
 	afe_resume(run->afe);
-	finished = !afe_image_finish(run->image);
+	finished = !output_finish(&run->output, run->interrupted);
 
 	status = copied ? report(run) : STATUS_FAILED;
 
@@ -223,11 +221,10 @@ static enum status scan(struct run *run)
 
 	run->remote = afe_device_info(dev)->remote;
 	run->scan = afe_scan_open(dev, &run->args.scan);
-	if (run->scan && run->image)
+	if (run->scan && !run->args.scan.live)
 		status = record(run);
 	else if (run->scan)
-		status = live_view(run->afe, run->scan, afe_device_info(dev)->part,
-				   run->args.scan.lines);
+		status = live_view(run->afe, run->scan, afe_device_info(dev)->part);
 
 	afe_scan_close(run->scan);
 	afe_device_close(dev);
@@ -248,13 +245,17 @@ static enum status capture(struct run *run)
 		return scan(run);
 
 	/* This is first, so that a file that cannot be written leaves the device alone. */
-	run->image = afe_image_open(run->afe, &run->args.image);
-	if (!run->image)
+	run->output = (struct output) {
+		.afe = run->afe,
+		.request = run->args.image,
+		.frame_lines = run->args.frame_lines,
+	};
+	if (output_open(&run->output))
 		return STATUS_FAILED;
 
 	status = scan(run);
 
-	return afe_image_close(run->image) ? STATUS_FAILED : status;
+	return output_close(&run->output) ? STATUS_FAILED : status;
 }
 
 int main(int argc, char **argv)

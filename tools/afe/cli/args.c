@@ -55,27 +55,6 @@ static const char * const common_help[] = {
 	NULL
 };
 
-long long integer_arg(const char *option, const char *text, long long min, long long max)
-{
-	long long value;
-
-	if (!afe_parse_integer(text, &value) || value < min || value > max)
-		usage_error("%s: '%s' is not a whole number from %lld to %lld",
-			    option, text, min, max);
-
-	return value;
-}
-
-double decimal_arg(const char *option, const char *text, double min, double max)
-{
-	double value;
-
-	if (!afe_parse_decimal(text, &value) || value < min || value > max)
-		usage_error("%s: '%s' is not a number from %g to %g", option, text, min, max);
-
-	return value;
-}
-
 static void print_lines(const char * const *lines)
 {
 	while (*lines)

@@ -31,12 +31,18 @@ struct syntax {
 	const char * const *help_tail;
 };
 
+/* values.c */
 long long integer_arg(const char *option, const char *text, long long min, long long max);
 double decimal_arg(const char *option, const char *text, double min, double max);
+const char *input_arg(const char *option, const char *text, char input[AFE_WORD_SIZE]);
+void level_arg(struct afe_level *levels, unsigned int *count, enum afe_level_kind kind,
+	       const char *text);
 void exposure_arg(struct afe_timing *timing, const char *text);
 void line_rate_arg(struct afe_timing *timing, const char *text);
 void trigger_arg(struct afe_timing *timing, const char *text);
 bool has_timing(const struct afe_timing *timing);
+
+/* args.c */
 int next_own_option(int argc, char **argv, const struct syntax *syntax, struct common_args *args);
 
 #endif

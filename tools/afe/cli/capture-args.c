@@ -7,7 +7,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "capture-args.h"
+#include "capture.h"
 
 enum {
 	OPT_OFFSET = OPT_OWN,
@@ -22,6 +22,9 @@ enum {
 	OPT_GAMMA,
 	OPT_DPI,
 	OPT_SCAN_COMMAND,
+	OPT_AVERAGE,
+	OPT_HEADROOM,
+	OPT_FRAME_LINES,
 };
 
 static const struct option options[] = {
@@ -38,6 +41,9 @@ static const struct option options[] = {
 	{ "gamma",		required_argument, NULL, OPT_GAMMA },
 	{ "dpi",		required_argument, NULL, OPT_DPI },
 	{ "scan-command",	required_argument, NULL, OPT_SCAN_COMMAND },
+	{ "average",		required_argument, NULL, OPT_AVERAGE },
+	{ "headroom",		no_argument, NULL, OPT_HEADROOM },
+	{ "frame-lines",	required_argument, NULL, OPT_FRAME_LINES },
 	{ "live",		no_argument, NULL, OPT_LIVE },
 	{ "list",		no_argument, NULL, 'l' },
 	{ }
@@ -49,7 +55,7 @@ static const char * const help_head[] = {
 	"       afe-capture [-u URI] --list",
 	"Record lines from a scanner front end as an image.",
 	"",
-	"  -o, --output FILE       a .png, .tif, .pgm, .ppm or .pnm file,",
+	"  -o, --output FILE       a .png, .tif, .pgm, .ppm, .pnm or .csv file,",
 	"                          or - for a PNM on standard output",
 	"  -n, --lines LINES       default: until Ctrl-C, or until the source stops",
 	"  -c, --calibration FILE  apply a file from afe-calibrate",
@@ -69,6 +75,11 @@ static const char * const help_head[] = {
 	"                          or auto to find that from the picture",
 	"      --mirror            turn each line round, for optics that flip it",
 	"",
+	"      --average N         make each line from N of the sensor's",
+	"      --headroom          leave room below black and above white",
+	"      --frame-lines N     cut the scan into pictures of N lines, on standard",
+	"                          output or in files numbered as in -o frame%04d.pgm",
+	"",
 	"  -g, --gain [INPUT=]G    set the gain, in V/V",
 	"      --offset [INPUT=]N  set the offset DAC",
 	NULL
@@ -82,30 +93,6 @@ static const char * const help_tail[] = {
 };
 
 static const struct syntax syntax = { COMMON_LETTERS "c:g:l", options, help_head, help_tail };
-
-static void add_level(struct capture_args *args, bool is_gain, const char *text)
-{
-	const char *option = is_gain ? "--gain" : "--offset";
-	struct afe_level *level = &args->scan.levels[args->scan.num_levels];
-	const char *equals = strrchr(text, '=');
-
-	if (args->scan.num_levels++ == AFE_MAX_LEVELS)
-		usage_error("%s: given too often", option);
-	if (equals == text)
-		usage_error("%s: '%s' names no input", option, text);
-	if (equals != strchr(text, '=') || strchr(text, ',') != strrchr(text, ','))
-		usage_error("%s: '%s' is a list; repeat the option instead, as in %s red=2",
-			    option, text, option);
-
-	if (equals) {
-		snprintf(level->input, AFE_WORD_SIZE, "%.*s", (int)(equals - text), text);
-		text = equals + 1;
-	}
-
-	level->kind = is_gain ? AFE_GAIN : AFE_OFFSET;
-	level->value = is_gain ? decimal_arg(option, text, 0, 1000) :
-				 integer_arg(option, text, 0, UINT16_MAX);
-}
 
 static enum afe_gamma gamma_arg(const char *text)
 {
@@ -141,8 +128,10 @@ static void choose_type(struct capture_args *args, const char *name)
 		args->image.type = AFE_PNG;
 	else if (afe_same_word(extension, ".tif") || afe_same_word(extension, ".tiff"))
 		args->image.type = AFE_TIFF;
+	else if (afe_same_word(extension, ".csv"))
+		args->image.type = AFE_CSV;
 	else
-		usage_error("--output: '%s' must end in .pgm, .ppm or .pnm, or in .png or .tif",
+		usage_error("-o: '%s' must end in .pgm, .ppm or .pnm, or in .png, .tif or .csv",
 			    name);
 }
 
@@ -156,8 +145,14 @@ static void complete_image(struct capture_args *args)
 	if (args->raw)
 		image->bits = 0;
 
+	if (image->type == AFE_CSV)
+		args->scan.scale = AFE_EXACT;
+	if (image->type == AFE_CSV && (image->bits == 8 || image->gamma == AFE_SRGB))
+		usage_error("a .csv is linear and in full precision, so it takes no %s",
+			    image->bits == 8 ? "--depth 8" : "--gamma srgb");
+
 	/* Such a file is for looking at, and eight linear bits are too few for its shadows. */
-	if (!args->has_gamma && args->scan.calibration && image->bits == 8 &&
+	if (!args->has_gamma && !args->headroom && args->scan.calibration && image->bits == 8 &&
 	    (image->type == AFE_PNG || image->type == AFE_TIFF))
 		image->gamma = AFE_SRGB;
 }
@@ -179,6 +174,12 @@ static void check_combination(const struct capture_args *args)
 		usage_error("--raw cannot be combined with --depth 8");
 	if (args->raw && args->image.gamma == AFE_SRGB)
 		usage_error("--raw cannot be combined with --gamma srgb");
+	if (args->frame_lines && !common->output)
+		usage_error("--frame-lines needs -o");
+	if (args->headroom && !args->scan.calibration)
+		usage_error("--headroom needs --calibration, as nothing else clips");
+	if (args->headroom && args->image.gamma == AFE_SRGB)
+		usage_error("--headroom cannot be combined with --gamma srgb");
 	if (args->scan.calibration && sets)
 		usage_error("--calibration sets gain, offset and clamp itself");
 	if (args->scan.calibration && timing->num_exposures)
@@ -201,7 +202,8 @@ void parse_capture_args(struct capture_args *args, int argc, char **argv)
 			break;
 		case 'g':
 		case OPT_OFFSET:
-			add_level(args, option == 'g', optarg);
+			level_arg(args->scan.levels, &args->scan.num_levels,
+				  option == 'g' ? AFE_GAIN : AFE_OFFSET, optarg);
 			break;
 		case OPT_WIDTH:
 			args->scan.line_length = integer_arg("--width", optarg, 1, AFE_MAX_PIXELS);
@@ -236,6 +238,15 @@ void parse_capture_args(struct capture_args *args, int argc, char **argv)
 		case OPT_SCAN_COMMAND:
 			args->scan_command = optarg;
 			break;
+		case OPT_AVERAGE:
+			args->scan.average = integer_arg("--average", optarg, 1, AFE_MAX_AVERAGE);
+			break;
+		case OPT_HEADROOM:
+			args->headroom = true;
+			break;
+		case OPT_FRAME_LINES:
+			args->frame_lines = integer_arg("--frame-lines", optarg, 1, INT_MAX);
+			break;
 		case OPT_LIVE:
 			args->scan.live = true;
 			break;
@@ -248,6 +259,12 @@ void parse_capture_args(struct capture_args *args, int argc, char **argv)
 	check_combination(args);
 	args->scan.setup = args->common.setup;
 	args->scan.lines = args->common.lines;
+	if (args->scan.lines && args->frame_lines > args->scan.lines)
+		args->frame_lines = args->scan.lines;
+	if (args->headroom)
+		args->scan.scale = AFE_HEADROOM;
+	else if (args->raw || args->scan.live)
+		args->scan.scale = AFE_CODES;
 	if (args->common.output)
 		complete_image(args);
 }

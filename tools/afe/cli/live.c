@@ -9,7 +9,7 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-#include "live.h"
+#include "capture.h"
 
 #define FRAME_S		0.2
 /* The rest of a frame's lines are dropped, so that any rate can be watched. */
@@ -32,14 +32,12 @@ struct view {
 	struct afe_scan *scan;
 	const struct afe_format *format;
 	const char *part;
-	/* 0 for no end */
-	unsigned int wanted_lines;
 	unsigned int samples;
 	unsigned int top;
 	bool terminal;
 	struct totals totals[AFE_MAX_INPUTS];
 	unsigned int frame_lines;
-	unsigned long long lines;
+	const struct afe_stream_status *status;
 	unsigned int restarts;
 	/* The last line that was looked at, and its number from 1, or 0 */
 	uint16_t *last;
@@ -49,7 +47,7 @@ struct view {
 static void add_row(struct view *view, const uint16_t *row)
 {
 	const struct afe_format *format = view->format;
-	bool follows = view->last_number && view->last_number == view->lines - 1;
+	bool follows = view->last_number && view->last_number == view->status->rows - 1;
 	unsigned int step = format->num_inputs;
 
 	for (unsigned int n = 0; n < step; n++) {
@@ -76,7 +74,7 @@ static void add_row(struct view *view, const uint16_t *row)
 	}
 
 	memcpy(view->last, row, view->samples * sizeof(*row));
-	view->last_number = view->lines;
+	view->last_number = view->status->rows;
 	view->frame_lines++;
 }
 
@@ -162,7 +160,7 @@ static int draw(struct view *view)
 
 	if (view->terminal)
 		fputs("\033[H", stdout);
-	printf("%s, line %llu", view->part, view->lines);
+	printf("%s, line %llu", view->part, view->status->rows);
 	if (view->restarts)
 		printf(", restarted %u times after an overflow", view->restarts);
 	end_line(view);
@@ -176,50 +174,38 @@ static int draw(struct view *view)
 	return fflush(stdout) ? fail("cannot write to standard output") : 0;
 }
 
-static bool wants_more(const struct view *view)
-{
-	return !afe_cancelled(view->afe) &&
-	       (!view->wanted_lines || view->lines < view->wanted_lines);
-}
-
 /* Return when the stream or the view ends. */
 static int watch(struct view *view)
 {
 	double next_frame_s = afe_now_s() + FRAME_S;
 	const uint16_t *row;
+	enum afe_read read;
 
-	while (wants_more(view) && afe_scan_wait(view->scan)) {
-		while (wants_more(view) && (row = afe_scan_row(view->scan))) {
-			view->lines++;
-			if (view->frame_lines < LINES_PER_FRAME)
-				add_row(view, row);
-		}
+	while ((read = afe_scan_read(view->scan, &row)) > AFE_READ_END) {
+		if (row && view->frame_lines < LINES_PER_FRAME)
+			add_row(view, row);
 
-		if (view->frame_lines && afe_now_s() >= next_frame_s) {
+		if (!row && view->frame_lines && afe_now_s() >= next_frame_s) {
 			if (draw(view))
 				return -1;
 			next_frame_s = afe_now_s() + FRAME_S;
 		}
 	}
 
-	return view->frame_lines ? draw(view) : 0;
+	return (view->frame_lines && draw(view)) || read == AFE_READ_FAILED ? -1 : 0;
 }
 
 static enum status watch_streams(struct view *view)
 {
-	const struct afe_stream_status *stream = afe_scan_status(view->scan);
+	const struct afe_stream_status *stream = view->status;
 
 	for (;; view->restarts++) {
-		int ret;
-
 		if (afe_scan_start(view->scan))
 			return STATUS_FAILED;
 		view->last_number = 0;
-		ret = watch(view);
-
-		if (afe_scan_stop(view->scan) || ret)
+		if (watch(view))
 			return STATUS_FAILED;
-		if (!wants_more(view))
+		if (stream->complete || afe_cancelled(view->afe))
 			return STATUS_OK;
 
 		/* A slow terminal is no reason to end the view. */
@@ -232,9 +218,7 @@ static enum status watch_streams(struct view *view)
 	return stream->state == AFE_LOST ? STATUS_LOST : STATUS_FAILED;
 }
 
-/* Show so many @lines, or with 0 go on until cancelled. */
-enum status live_view(struct afe *afe, struct afe_scan *scan, const char *part,
-		      unsigned int lines)
+enum status live_view(struct afe *afe, struct afe_scan *scan, const char *part)
 {
 	const struct afe_format *format = afe_scan_format(scan);
 	struct view view = {
@@ -242,7 +226,7 @@ enum status live_view(struct afe *afe, struct afe_scan *scan, const char *part,
 		.scan = scan,
 		.format = format,
 		.part = part,
-		.wanted_lines = lines,
+		.status = afe_scan_status(scan),
 		.samples = format->width * format->colors,
 		.top = (1U << format->bits) - 1,
 		.terminal = isatty(STDOUT_FILENO),

@@ -17,6 +17,19 @@ static struct afe *afe;
 /* The real standard error */
 static FILE *messages;
 
+static const char * const advice[AFE_NUM_ADVICE] = {
+	[AFE_LIST_DEVICES] = "; afe-capture --list shows them",
+	[AFE_CHOOSE_DEVICE] = "; choose one, as in -d ",
+	[AFE_CHOOSE_INPUT] = "; try --input",
+	[AFE_GIVE_HEIGHT] = ", so give -n LINES",
+	[AFE_WATCH_LIVE] = ", or try --live",
+	[AFE_CHECK_BUS] = "; try afe-calibrate --check-bus",
+	[AFE_LOWER_WHITE] = "; see --white",
+	[AFE_SETTLE_LAMP] = "; does the lamp need --settle?",
+	[AFE_FOLLOW_LAMP] = "; see --white-pixels",
+	[AFE_DARK_ONLY] = "; --dark-only needs no strip",
+};
+
 /* A file that took the place of a closed stderr would get our messages. */
 void fill_standard_fds(void)
 {
@@ -54,6 +67,7 @@ struct afe *program_start(struct afe_callbacks *callbacks, bool quiet)
 	if (!quiet)
 		callbacks->note = say_note;
 	callbacks->warn = say_warning;
+	callbacks->advice = advice;
 
 	afe = afe_new(callbacks);
 	if (!afe)
@@ -89,15 +103,16 @@ void catch_signals(void)
 /* The library's failures are printed before whatever the tool has to say next. */
 static void flush_failures(void)
 {
-	const char *text = afe_message(afe);
+	char message[AFE_MESSAGE_SIZE];
+	const char *text = message;
 
+	afe_take_message(afe, message);
 	while (*text) {
 		int len = strcspn(text, "\n");
 
 		fprintf(messages, "%s: %.*s\n", program_invocation_short_name, len, text);
 		text += len + !!text[len];
 	}
-	afe_clear_error(afe);
 }
 
 /* The handle is not freed, as a signal may come until the very end. */

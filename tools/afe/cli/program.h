@@ -2,9 +2,7 @@
 #ifndef AFE_PROGRAM_H
 #define AFE_PROGRAM_H
 
-#include "afe.h"
-
-#define ARRAY_SIZE(a)	(sizeof(a) / sizeof(*(a)))
+#include "afe-util.h"
 
 /* A function of the tools that fails says why, and returns -1. */
 #define fail(...)	(say(__VA_ARGS__), -1)

@@ -91,10 +91,11 @@ static int find_led(struct rig *rig)
 	return ret;
 }
 
-/* This machine's lamp and hook are not those of a @remote device. */
-int rig_open(struct rig *rig, bool remote)
+/* This machine's lamp and hook are not those of a remote device. */
+int rig_open(struct rig *rig, const struct afe_info *info)
 {
-	if (!rig->reference_command && !remote && !access(REFERENCE_HOOK, F_OK))
+	rig->timer_lights = info->lights;
+	if (!rig->reference_command && !info->remote && !access(REFERENCE_HOOK, F_OK))
 		rig->reference_command = REFERENCE_HOOK;
 
 	if (rig->lamp_command)
@@ -102,7 +103,7 @@ int rig_open(struct rig *rig, bool remote)
 	if (rig->led)
 		return use_led(rig, rig->led);
 
-	return remote ? 0 : find_led(rig);
+	return info->remote ? 0 : find_led(rig);
 }
 
 /* Return whether the lamp can be switched without the user's help. */
@@ -119,7 +120,7 @@ int rig_need_lamp(const struct rig *rig)
 	return 0;
 }
 
-int rig_show_strip(struct rig *rig)
+static int show_strip(struct rig *rig)
 {
 	if (rig->reference_command) {
 		/* Even one that fails may have moved the head. */
@@ -132,6 +133,21 @@ int rig_show_strip(struct rig *rig)
 
 	if (!rig->quiet)
 		say("there is no --reference-command, so the white strip must be in view");
+
+	return 0;
+}
+
+/* Get ready for a calibration. */
+int rig_prepare(struct rig *rig)
+{
+	if (!rig->dark_only)
+		return rig_need_lamp(rig) ?: show_strip(rig);
+	if (rig_has_lamp(rig) || isatty(STDIN_FILENO))
+		return 0;
+
+	rig->lamp = LAMP_OFF;
+	if (!rig->quiet)
+		say("there is no lamp to switch, so the sensor must be in the dark");
 
 	return 0;
 }

@@ -14,9 +14,11 @@ struct rig {
 	const char *reference_command;
 	double settle_s;
 	bool quiet;
+	/* There is no strip, and there need be no lamp. */
+	bool dark_only;
+
 	/* The line timer switches the sensor's LEDs, so there need be no lamp. */
 	bool timer_lights;
-
 	/* Of the LED's attribute, or NULL */
 	char *brightness_path;
 	char found_brightness[16];
@@ -25,10 +27,10 @@ struct rig {
 	bool at_strip;
 };
 
-int rig_open(struct rig *rig, bool remote);
+int rig_open(struct rig *rig, const struct afe_info *info);
 bool rig_has_lamp(const struct rig *rig);
 int rig_need_lamp(const struct rig *rig);
-int rig_show_strip(struct rig *rig);
+int rig_prepare(struct rig *rig);
 int rig_light(struct rig *rig, bool on);
 int rig_close(struct rig *rig);
 

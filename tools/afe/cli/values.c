@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The options for a board with a line timer. A bad argument ends the program. */
+/* The arguments of options: numbers, times and inputs. A bad one ends the program. */
 
 #include <stdio.h>
 #include <string.h>
@@ -9,6 +9,44 @@
 #define MAX_EXPOSURE_S	86400
 #define MIN_LINE_RATE	0.000001
 #define MAX_LINE_RATE	1e8
+
+long long integer_arg(const char *option, const char *text, long long min, long long max)
+{
+	long long value;
+
+	if (!afe_parse_integer(text, &value) || value < min || value > max)
+		usage_error("%s: '%s' is not a whole number from %lld to %lld",
+			    option, text, min, max);
+
+	return value;
+}
+
+double decimal_arg(const char *option, const char *text, double min, double max)
+{
+	double value;
+
+	if (!afe_parse_decimal(text, &value) || value < min || value > max)
+		usage_error("%s: '%s' is not a number from %g to %g", option, text, min, max);
+
+	return value;
+}
+
+/* @text is [INPUT=]VALUE. Fill in @input if it has one, and return the value. */
+const char *input_arg(const char *option, const char *text, char input[AFE_WORD_SIZE])
+{
+	const char *equals = strrchr(text, '=');
+
+	if (equals == text)
+		usage_error("%s: '%s' names no input", option, text);
+	if (equals != strchr(text, '=') || strchr(text, ',') != strrchr(text, ','))
+		usage_error("%s: '%s' is a list; repeat the option for each input", option, text);
+	if (!equals)
+		return text;
+
+	snprintf(input, AFE_WORD_SIZE, "%.*s", (int)(equals - text), text);
+
+	return equals + 1;
+}
 
 static double seconds_arg(const char *text)
 {
@@ -38,22 +76,10 @@ static double seconds_arg(const char *text)
 void exposure_arg(struct afe_timing *timing, const char *text)
 {
 	struct afe_exposure *exposure = &timing->exposures[timing->num_exposures];
-	const char *equals = strrchr(text, '=');
 
 	if (timing->num_exposures++ == AFE_MAX_EXPOSURES)
 		usage_error("--exposure: given too often");
-	if (equals == text)
-		usage_error("--exposure: '%s' names no input", text);
-	if (equals != strchr(text, '=') || strchr(text, ',') != strrchr(text, ','))
-		usage_error("--exposure: '%s' is a list; repeat the option for each input",
-			    text);
-
-	if (equals) {
-		snprintf(exposure->input, AFE_WORD_SIZE, "%.*s", (int)(equals - text), text);
-		text = equals + 1;
-	}
-
-	exposure->seconds = seconds_arg(text);
+	exposure->seconds = seconds_arg(input_arg("--exposure", text, exposure->input));
 }
 
 void line_rate_arg(struct afe_timing *timing, const char *text)
@@ -78,4 +104,20 @@ void trigger_arg(struct afe_timing *timing, const char *text)
 bool has_timing(const struct afe_timing *timing)
 {
 	return timing->num_exposures || timing->set_line_rate || timing->set_trigger;
+}
+
+/* Add to @levels, which has room for AFE_MAX_LEVELS. */
+void level_arg(struct afe_level *levels, unsigned int *count, enum afe_level_kind kind,
+	       const char *text)
+{
+	const char *option = kind == AFE_GAIN ? "--gain" : "--offset";
+	struct afe_level *level = &levels[*count];
+
+	if ((*count)++ == AFE_MAX_LEVELS)
+		usage_error("%s: given too often", option);
+
+	text = input_arg(option, text, level->input);
+	level->kind = kind;
+	level->value = kind == AFE_GAIN ? decimal_arg(option, text, 0, 1000) :
+					  integer_arg(option, text, 0, UINT16_MAX);
 }
