@@ -1,13 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The SANE backend "afe": its entry points, and its lists of devices and handles. */
+/* The SANE backend "afe": its entry points, and its list of handles. */
 
 #include <stdlib.h>
-#include <string.h>
 
+#include "devices.h"
 #include "reader.h"
-#include "report.h"
-
-#define MAX_DEVICES	32
 
 /* SANE's loader looks for each function under the backend's name, with the standard's type. */
 #pragma GCC visibility push(default)
@@ -26,20 +23,6 @@ typeof(sane_set_io_mode) sane_afe_set_io_mode;
 typeof(sane_get_select_fd) sane_afe_get_select_fd;
 #pragma GCC visibility pop
 
-struct found {
-	SANE_Device sane;
-	const struct place *place;
-	char name[VALUE_SIZE + AFE_WORD_SIZE];
-	char id[AFE_WORD_SIZE];
-	char part[AFE_WORD_SIZE];
-};
-
-struct search {
-	const struct place *place;
-	struct found devices[MAX_DEVICES];
-	unsigned int count;
-};
-
 struct scanner {
 	struct scanner *next;
 	struct found device;
@@ -52,8 +35,7 @@ static struct backend {
 	struct afe *afe;
 	struct config config;
 	/* What sane_get_devices() returned last */
-	struct search listed;
-	const SANE_Device *list[MAX_DEVICES + 1];
+	struct device_list listed;
 	struct scanner *scanners;
 } *backend;
 
@@ -92,120 +74,26 @@ void sane_afe_exit(void)
 	backend = NULL;
 }
 
-static int add_device(struct afe_device *dev, void *user)
+/* saned exits without sane_exit() when its client has gone, which must not leave the motor on. */
+static void __attribute((destructor)) stop_scans(void)
 {
-	const struct afe_info *info = afe_device_info(dev);
-	struct search *search = user;
-	struct found *found = &search->devices[search->count];
-
-	if (search->count == MAX_DEVICES)
-		return afe_fail(backend->afe, "there is room for %d devices", MAX_DEVICES);
-	search->count++;
-
-	found->place = search->place;
-	memcpy(found->id, info->id, AFE_WORD_SIZE);
-	memcpy(found->part, info->part, AFE_WORD_SIZE);
-	snprintf(found->name, sizeof(found->name), "%s%s%s", info->remote ? search->place->uri : "",
-		 info->remote ? "/" : "", info->id);
-	found->sane = (SANE_Device) { found->name, "Wolfson", found->part, "flatbed scanner" };
-
-	return 0;
-}
-
-static bool is_local(const struct place *place)
-{
-	return !strcmp(place->uri, "local:");
-}
-
-/* A place that answers and has no device gives SANE_STATUS_INVAL. */
-static SANE_Status search_place(struct search *search, const struct place *place)
-{
-	struct afe_address address = place_address(place);
-	struct afe *afe = backend->afe;
-
-	search->place = place;
-	if (!afe_device_for_each(afe, &address, add_device, search))
-		return SANE_STATUS_GOOD;
-	if (afe_error(afe) != AFE_NO_DEVICE)
-		return report(afe);
-
-	/* Most machines that have this backend's package have no such scanner of their own. */
-	if (is_local(place) && !address.name)
-		afe_clear_error(afe);
-	else
-		report(afe);
-
-	return SANE_STATUS_INVAL;
+	for (struct scanner *next = backend ? backend->scanners : NULL; next; next = next->next)
+		reader_abandon(&next->reader);
 }
 
 SANE_Status sane_afe_get_devices(const SANE_Device ***list, SANE_Bool local_only)
 {
-	struct search *search = &backend->listed;
+	*list = backend->listed.list;
 
-	search->count = 0;
-	for (unsigned int i = 0; i < backend->config.count; i++)
-		if (!local_only || is_local(&backend->config.places[i]))
-			search_place(search, &backend->config.places[i]);
-
-	for (unsigned int i = 0; i < search->count; i++)
-		backend->list[i] = &search->devices[i].sane;
-	backend->list[search->count] = NULL;
-	*list = backend->list;
-
-	return SANE_STATUS_GOOD;
+	return devices_list(&backend->listed, backend->afe, &backend->config, local_only);
 }
 
-/* A name that has a URI in it is not looked for anywhere else. */
-static bool may_be_at(const char *name, const struct place *place)
-{
-	const char *slash = strrchr(name, '/');
-
-	return !slash || (!strncmp(name, place->uri, slash - name) && !place->uri[slash - name]);
-}
-
-/* @name is one from the list, or a part or a URI for the first that fits, or empty for any. */
-static SANE_Status find_device(const char *name, struct found *device)
-{
-	struct search *search = calloc(1, sizeof(*search));
-	SANE_Status status = SANE_STATUS_INVAL;
-
-	if (!search)
-		return SANE_STATUS_NO_MEM;
-
-	for (unsigned int i = 0; status && i < backend->config.count; i++) {
-		const struct place *place = &backend->config.places[i];
-		SANE_Status failure;
-
-		if (!may_be_at(name, place))
-			continue;
-
-		/* The name may be right if its place cannot be reached, so say that instead. */
-		search->count = 0;
-		failure = search_place(search, place);
-		if (failure && status == SANE_STATUS_INVAL)
-			status = failure;
-
-		for (unsigned int n = 0; status && n < search->count; n++) {
-			*device = search->devices[n];
-			if (!*name || !strcmp(name, device->name) || !strcmp(name, device->part) ||
-			    !strcmp(name, place->uri))
-				status = SANE_STATUS_GOOD;
-		}
-	}
-	free(search);
-
-	return status;
-}
-
-static int drive(void *user, bool start)
+static int drive(void *user, const struct afe_motion *motion)
 {
 	struct scanner *scanner = user;
-	const char *command = scanner->device.place->scan_command;
 
-	if (!*command)
-		return 0;
-
-	return afe_run_scan_command(scanner->reader.afe, command, start);
+	return afe_run_scan_command(scanner->reader.afe, scanner->device.place->scan_command,
+				    motion);
 }
 
 static int init_scanner(struct scanner *scanner)
@@ -215,7 +103,8 @@ static int init_scanner(struct scanner *scanner)
 	int ret;
 
 	reader->address = place_address(scanner->device.place);
-	reader->address.name = scanner->device.id;
+	reader->address.name = scanner->device.address;
+	reader->node = scanner->device.node;
 	dev = afe_device_open(reader->afe, &reader->address);
 	if (!dev)
 		return -1;
@@ -231,23 +120,27 @@ static int init_scanner(struct scanner *scanner)
 SANE_Status sane_afe_open(SANE_String_Const name, SANE_Handle *handle)
 {
 	struct scanner *scanner = calloc(1, sizeof(*scanner));
-	const struct afe_callbacks callbacks = {
+	struct afe_callbacks callbacks = {
 		.user = scanner,
 		.warn = report_warning,
-		.drive = drive,
+		.advice = report_advice,
 	};
-	SANE_Status status = SANE_STATUS_NO_MEM;
+	SANE_Status status;
 
 	if (!scanner)
-		return status;
+		return SANE_STATUS_NO_MEM;
 
-	scanner->reader.afe = afe_new(&callbacks);
-	if (!scanner->reader.afe)
-		goto err_free;
-
-	status = find_device(name ?: "", &scanner->device);
+	status = devices_find(&scanner->device, backend->afe, &backend->config, name ?: "");
 	if (status)
 		goto err_free;
+
+	if (*scanner->device.place->scan_command)
+		callbacks.drive = drive;
+	scanner->reader.afe = afe_new(&callbacks);
+	if (!scanner->reader.afe) {
+		status = SANE_STATUS_NO_MEM;
+		goto err_free;
+	}
 
 	if (init_scanner(scanner)) {
 		status = report(scanner->reader.afe);
@@ -317,7 +210,7 @@ SANE_Status sane_afe_get_parameters(SANE_Handle handle, SANE_Parameters *paramet
 
 	if (!parameters)
 		return SANE_STATUS_INVAL;
-	*parameters = options_parameters(&scanner->options);
+	*parameters = options_job(&scanner->options).parameters;
 
 	return SANE_STATUS_GOOD;
 }
@@ -365,7 +258,7 @@ SANE_Status sane_afe_get_select_fd(SANE_Handle handle, SANE_Int *fd)
 
 	if (!fd || !reader_is_busy(&scanner->reader))
 		return SANE_STATUS_INVAL;
-	*fd = scanner->reader.fd;
+	*fd = scanner->reader.spool.readable.fd;
 
 	return SANE_STATUS_GOOD;
 }

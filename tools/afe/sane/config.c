@@ -2,7 +2,6 @@
 /* afe.conf, whose format is in sane-afe(5). */
 
 #include <errno.h>
-#include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -11,7 +10,6 @@
 
 #define FILE_NAME	"afe.conf"
 #define BLANKS		" \t"
-#define LOCAL		"local:"
 
 struct keyword {
 	const char *name;
@@ -35,6 +33,7 @@ static const struct keyword keywords[] = {
 	{ "resolution",		.offset = AT(resolution), 1, AFE_MAX_DPI, true },
 	{ "length",		.offset = AT(length_mm), 1, 30000 },
 	{ "skip",		.offset = AT(skip), 0, 1000000, true },
+	{ "line-rate",		.offset = AT(line_rate_hz), 0, 1000000 },
 	{ "timeout",		.offset = AT(timeout_s), 0.1, 86400 },
 	{ }
 };
@@ -49,16 +48,12 @@ struct parser {
 	bool trusted;
 };
 
-AFE_PRINTF(2, 3) static int refuse(const struct parser *p, const char *format, ...)
+#define refuse(p, ...)	afe_text_refuse(&(p)->text, __VA_ARGS__)
+
+/* Return whether what follows a URI's scheme is nothing, or only a port. */
+static bool lacks_address(const char *rest)
 {
-	char why[256];
-	va_list args;
-
-	va_start(args, format);
-	vsnprintf(why, sizeof(why), format, args);
-	va_end(args);
-
-	return afe_text_refuse(&p->text, why);
+	return !*rest || (*rest == ':' && !strchr(rest + 1, ':'));
 }
 
 /* libiio takes a URI without an address as the order to search for one. */
@@ -68,8 +63,7 @@ static int begin_place(struct parser *p, const char *uri)
 
 	if (!colon)
 		return refuse(p, "'%s' is no URI; try ip:%s", uri, uri);
-	if ((!colon[1] || colon[1] == ':') && !strchr(colon + 1 + !!colon[1], ':') &&
-	    strcmp(uri, LOCAL))
+	if (lacks_address(colon + 1) && strcmp(uri, LOCAL_URI))
 		return refuse(p, "'%s' lacks an address, and this backend searches for none", uri);
 	if (p->config->count == MAX_PLACES)
 		return refuse(p, "there is room for %d URIs", MAX_PLACES);
@@ -123,7 +117,7 @@ static int set_text(struct parser *p, const struct keyword *keyword, const char 
 	if (keyword->offset == AT(scan_command) && !p->trusted)
 		return refuse(p, "a scan-command is run only if SANE_CONFIG_DIR names this folder");
 
-	/* A front end may run in any folder, so a file's name starts from that of afe.conf. */
+	/* An application may run in any folder, so a file's name starts from that of afe.conf. */
 	if (keyword->offset == AT(calibration) && *text != '/')
 		folder = strrchr(path, '/') + 1 - path;
 
@@ -217,7 +211,7 @@ int config_load(struct config *config, struct afe *afe)
 	struct parser p = {
 		.text = { .afe = afe, .kind = FILE_NAME, .quotes = true },
 		.config = config,
-		.defaults = { .uri = LOCAL, .resolution = 300 },
+		.defaults = { .uri = LOCAL_URI, .resolution = 300, .line_rate_hz = -1 },
 		.place = &p.defaults,
 	};
 	int ret;

@@ -2,10 +2,13 @@
 #ifndef AFE_SANE_CONFIG_H
 #define AFE_SANE_CONFIG_H
 
-#include "afe.h"
+#include "afe-util.h"
 
+/* A SANE_Fixed ends at 32768. */
+#define MAX_FIXED	32767
 #define MAX_PLACES	16
 #define VALUE_SIZE	1024
+#define LOCAL_URI	"local:"
 
 /* What afe.conf says of the scanners at one URI. A text that was not given is empty. */
 struct place {
@@ -22,6 +25,8 @@ struct place {
 	/* 0 if it was not given */
 	double length_mm;
 	double skip;
+	/* Negative if it was not given */
+	double line_rate_hz;
 };
 
 struct config {

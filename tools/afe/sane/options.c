@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A scanner's options, and the scan that they add up to. */
+/* A scanner's options: what they offer, and how each bears on the others. */
 
 #include <limits.h>
 #include <math.h>
@@ -10,25 +10,18 @@
 #include <sane/saneopts.h>
 
 #include "options.h"
+#include "report.h"
 
-#define MM_PER_INCH		25.4
-/* Front ends scan the whole length by default, so it is no more than that of A4. */
+/* Applications scan the whole length by default, so it is no more than that of A4. */
 #define DEFAULT_LENGTH_MM	297
-/* A SANE_Fixed ends at 32768. */
-#define MAX_MM			32767
 #define LOWEST_DPI		25
 #define STRING_SIZE		16
 
-/* Each list is in the order of the values that its strings stand for. */
-static const SANE_String_Const modes[] = {
-	SANE_VALUE_SCAN_MODE_GRAY, SANE_VALUE_SCAN_MODE_COLOR, NULL
-};
-
-static const SANE_String_Const gray_modes[] = { SANE_VALUE_SCAN_MODE_GRAY, NULL };
+static const SANE_String_Const colors[] = { "Red", "Green", "Blue" };
 static const SANE_String_Const sources[] = { "Flatbed", NULL };
 static const SANE_String_Const curves[] = { [AFE_LINEAR] = "linear", [AFE_SRGB] = "srgb", NULL };
 static const SANE_String_Const triggers[] = { "free", "external", NULL };
-static const SANE_Range line_rates = { 0, SANE_FIX(32767), 0 };
+static const SANE_Range percent = { 0, SANE_FIX(100), 0 };
 static const SANE_Word depths[] = { 2, 8, 16 };
 
 #define SETTABLE	(SANE_CAP_SOFT_SELECT | SANE_CAP_SOFT_DETECT)
@@ -47,7 +40,10 @@ static const SANE_Option_Descriptor descriptors[NUM_OPTIONS] = {
 			.cap = SANE_CAP_SOFT_DETECT },
 
 	[OPT_MODE_GROUP] = GROUP(SANE_TITLE_STANDARD),
-	[OPT_MODE] = { STANDARD(SCAN_MODE), STRINGS(modes) },
+	[OPT_MODE] = { STANDARD(SCAN_MODE), STRINGS(NULL) },
+	[OPT_FILTER] = { "color-filter", "Color filter",
+			 "The color that gray and line art are made from. None takes all three, so that no ink vanishes.",
+			 STRINGS(NULL) },
 	[OPT_SOURCE] = { STANDARD(SCAN_SOURCE), STRINGS(sources) },
 	[OPT_DEPTH] = { STANDARD(BIT_DEPTH), WORD(INT), .unit = SANE_UNIT_BIT, WORDS,
 			.constraint.word_list = depths },
@@ -64,6 +60,8 @@ static const SANE_Option_Descriptor descriptors[NUM_OPTIONS] = {
 	[OPT_GAMMA] = { "gamma-curve", "Gamma curve",
 			"Use srgb for a picture to look at, and linear for measuring.",
 			STRINGS(curves) },
+	[OPT_THRESHOLD] = { STANDARD(THRESHOLD), WORD(FIXED), .unit = SANE_UNIT_PERCENT, RANGE,
+			    .constraint.range = &percent },
 	[OPT_GAIN] = { "gain", "Gain",
 		       "The analog gain of all inputs, in V/V. A calibration sets it itself.",
 		       WORD(FIXED), RANGE },
@@ -89,13 +87,64 @@ static const SANE_Option_Descriptor descriptors[NUM_OPTIONS] = {
 			  STRINGS(triggers) },
 };
 
+static void activate(struct options *options, enum option option, bool active)
+{
+	options->descriptors[option].cap &= ~SANE_CAP_INACTIVE;
+	options->descriptors[option].cap |= active ? 0 : SANE_CAP_INACTIVE;
+}
+
+bool options_is(const struct options *options, enum option option, const char *value)
+{
+	const SANE_String_Const *list = options->descriptors[option].constraint.string_list;
+
+	return !strcmp(list[options->values[option]], value);
+}
+
+/* Return the index of the one input that the scan takes of a color device, or -1. */
+int options_input(const struct options *options)
+{
+	if (options_is(options, OPT_MODE, SANE_VALUE_SCAN_MODE_COLOR))
+		return -1;
+
+	for (unsigned int color = 0; color < 3; color++)
+		if (options_is(options, OPT_FILTER, colors[color]))
+			return options->offer.inputs[color];
+
+	return -1;
+}
+
+/* The defaults are Color and Green, where they work. */
+static void list_modes(struct options *options)
+{
+	const struct afe_offer *offer = &options->offer;
+	SANE_String_Const *list = options->modes;
+
+	*list++ = SANE_VALUE_SCAN_MODE_GRAY;
+	if (offer->color)
+		*list++ = SANE_VALUE_SCAN_MODE_COLOR;
+	*list = SANE_VALUE_SCAN_MODE_LINEART;
+	options->values[OPT_MODE] = offer->color;
+
+	list = options->filters;
+	for (unsigned int color = 0; color < 3; color++)
+		if (offer->inputs[color] >= 0)
+			*list++ = colors[color];
+	if (offer->color || !options->info.color)
+		*list = NO_FILTER;
+	options->values[OPT_FILTER] = offer->inputs[0] >= 0 && offer->inputs[1] >= 0;
+
+	options->descriptors[OPT_MODE].constraint.string_list = options->modes;
+	options->descriptors[OPT_FILTER].constraint.string_list = options->filters;
+}
+
 /* Offer each whole resolution that averaging can make, the lowest first. */
 static void list_resolutions(struct options *options)
 {
 	unsigned int optical = options->place->resolution;
+	unsigned int pixels = options->info.line.active_length;
 	SANE_Word *list = options->resolutions;
 
-	for (unsigned int bin = fmin(AFE_MAX_BIN, options->pixels); bin; bin--)
+	for (unsigned int bin = fmin(AFE_MAX_BIN, pixels); bin; bin--)
 		if (bin == 1 || (!(optical % bin) && optical / bin >= LOWEST_DPI))
 			list[++list[0]] = optical / bin;
 
@@ -113,13 +162,14 @@ static void set_range(struct options *options, enum option option, const SANE_Ra
 static int init_geometry(struct options *options, struct afe *afe)
 {
 	const struct place *place = options->place;
-	double width_mm = options->pixels * MM_PER_INCH / place->resolution;
+	unsigned int pixels = options->info.line.active_length;
+	double width_mm = pixels * MM_PER_INCH / place->resolution;
 
-	if (width_mm > MAX_MM)
+	if (width_mm > MAX_FIXED)
 		return afe_fail(afe, "a line of %u pixels is too long for SANE at %.0f dpi",
-				options->pixels, place->resolution);
+				pixels, place->resolution);
 
-	/* These are rounded up, for front ends that round down to pixels. */
+	/* These are rounded up, for applications that round down to pixels. */
 	options->x_range.max = SANE_FIX(width_mm) + 1;
 	options->y_range.max = SANE_FIX(place->length_mm ?: fmax(width_mm, DEFAULT_LENGTH_MM)) + 1;
 
@@ -146,71 +196,122 @@ static int init_levels(struct options *options, struct afe_device *dev)
 	options->offset_range = (SANE_Range) { range.min, range.max, 1 };
 	set_range(options, OPT_OFFSET, &options->offset_range, value);
 
-	if (*options->place->calibration) {
-		options->descriptors[OPT_GAIN].cap |= SANE_CAP_INACTIVE;
-		options->descriptors[OPT_OFFSET].cap |= SANE_CAP_INACTIVE;
-	}
+	activate(options, OPT_GAIN, !*options->place->calibration);
+	activate(options, OPT_OFFSET, !*options->place->calibration);
 
 	return 0;
 }
 
-static int init_timer(struct options *options, struct afe_device *dev)
+static SANE_Word fixed_rate(double hz)
 {
-	const struct afe_info *info = afe_device_info(dev);
-	bool exposes = info->timer && !*options->place->calibration;
-	struct afe_timing_status status = { };
+	return SANE_FIX(fmin(hz, MAX_FIXED));
+}
 
-	if (info->timer && afe_device_timing(dev, &status))
-		return -1;
+static void init_timer(struct options *options)
+{
+	const struct afe_offer *offer = &options->offer;
+	const struct afe_info *info = &options->info;
+	bool exposes = info->timer && !*options->place->calibration;
 
 	options->exposure_range = (SANE_Range) {
-		ceil(1e6 * status.exposure_range.min - 0.001),
-		fmin(1e6 * status.exposure_range.max, INT_MAX), 1
+		ceil(1e6 * offer->exposure_range.min - 0.001),
+		fmin(1e6 * offer->exposure_range.max, INT_MAX), 1
 	};
 	set_range(options, OPT_EXPOSURE, &options->exposure_range,
-		  lround(1e6 * status.exposures_s[info->color]));
-	for (unsigned int i = 0; i < 3; i++)
+		  lround(1e6 * offer->exposures_s[info->color]));
+	activate(options, OPT_EXPOSURE, exposes);
+	for (unsigned int i = 0; i < 3; i++) {
 		set_range(options, OPT_RED_EXPOSURE + i, &options->exposure_range,
-			  lround(1e6 * status.exposures_s[i]));
-	set_range(options, OPT_LINE_RATE, &line_rates, SANE_FIX(fmin(status.line_rate_hz, 32767)));
-
-	for (enum option option = OPT_EXPOSURE; option <= OPT_TRIGGER; option++) {
-		bool active = option == OPT_EXPOSURE ? exposes :
-			      option < OPT_LINE_RATE ? exposes && info->lights && info->color :
-			      info->timer;
-
-		if (!active)
-			options->descriptors[option].cap |= SANE_CAP_INACTIVE;
+			  lround(1e6 * offer->exposures_s[i]));
+		activate(options, OPT_RED_EXPOSURE + i, exposes && info->lights && info->color);
 	}
 
-	return 0;
+	options->descriptors[OPT_LINE_RATE].constraint.range = &options->rate_range;
+	activate(options, OPT_LINE_RATE, info->timer);
+	activate(options, OPT_TRIGGER, info->timer);
+}
+
+/* Return the longest exposure of the inputs that the scan takes. */
+static double exposure_s(const struct options *options)
+{
+	int only = options_input(options);
+	double longest = 0;
+
+	for (int i = 0; i < (int)options->info.num_inputs; i++) {
+		double seconds = options->offer.exposures_s[i];
+
+		if (options->given[OPT_RED_EXPOSURE + i])
+			seconds = options->values[OPT_RED_EXPOSURE + i] / 1e6;
+		if (only < 0 || only == i)
+			longest = fmax(longest, seconds);
+	}
+
+	return longest;
+}
+
+static void limit_rate(struct options *options)
+{
+	const struct afe_offer *offer = &options->offer;
+	bool all = options->info.num_inputs > 1 && options_input(options) < 0;
+	double top_hz = afe_offer_top_rate(offer, exposure_s(options), all);
+	double rate_hz = options->rate_hz;
+	SANE_Range *range = &options->rate_range;
+
+	range->max = fixed_rate(top_hz);
+
+	/* Without a shutter the rate sets the exposure, unless a calibration has. */
+	if (offer->line_exposes && *options->place->calibration)
+		range->min = range->max;
+	else if (offer->line_exposes)
+		range->max = fixed_rate(afe_offer_top_rate(offer, 0, all));
+
+	/* Unless it is told otherwise, show the rate that the timer will choose by itself. */
+	if (rate_hz < 0)
+		rate_hz = offer->line_exposes ? top_hz : offer->line_rate_hz;
+	set_range(options, OPT_LINE_RATE, range, fixed_rate(rate_hz));
+}
+
+/* Bring all that depends on other options up to date. */
+static void follow(struct options *options)
+{
+	bool lineart = options_is(options, OPT_MODE, SANE_VALUE_SCAN_MODE_LINEART);
+	bool color = options_is(options, OPT_MODE, SANE_VALUE_SCAN_MODE_COLOR);
+
+	activate(options, OPT_DEPTH, !lineart);
+	activate(options, OPT_THRESHOLD, lineart);
+	activate(options, OPT_FILTER, options->info.color && !color);
+	if (options->info.timer)
+		limit_rate(options);
 }
 
 /* @place must outlive @options, and @dev need not. */
 int options_init(struct options *options, struct afe *afe, const struct place *place,
 		 struct afe_device *dev)
 {
-	const struct afe_info *info = afe_device_info(dev);
-
 	*options = (struct options) {
 		.place = place,
-		.pixels = info->line.active_length,
+		.info = *afe_device_info(dev),
+		.rate_hz = place->line_rate_hz,
 		.values = {
 			[OPT_COUNT] = NUM_OPTIONS,
-			[OPT_MODE] = info->color,
 			[OPT_DEPTH] = 8,
 			[OPT_GAMMA] = AFE_SRGB,
+			[OPT_THRESHOLD] = SANE_FIX(50),
 		},
 	};
 	memcpy(options->descriptors, descriptors, sizeof(descriptors));
-	if (!info->color)
-		options->descriptors[OPT_MODE].constraint.string_list = gray_modes;
-	list_resolutions(options);
 
-	if (init_geometry(options, afe) || init_timer(options, dev))
+	if (afe_device_offer(dev, *place->calibration ? place->calibration : NULL,
+			     &options->offer) ||
+	    init_geometry(options, afe) || init_levels(options, dev))
 		return -1;
 
-	return init_levels(options, dev);
+	list_modes(options);
+	list_resolutions(options);
+	init_timer(options);
+	follow(options);
+
+	return 0;
 }
 
 SANE_Status options_get(const struct options *options, enum option option, void *value)
@@ -264,121 +365,60 @@ static bool constrain(const SANE_Option_Descriptor *descriptor, const void *valu
 	return true;
 }
 
+/*
+ * Some applications write back all that they have read. That must not level the gains
+ * of the inputs, nor ask a sensor without a shutter for an exposure and a rate at once.
+ */
+static bool counts_unchanged(const struct options *options, enum option option)
+{
+	return option >= OPT_EXPOSURE && option <= OPT_LINE_RATE && !options->offer.line_exposes;
+}
+
+static void store(struct options *options, enum option option, SANE_Word word)
+{
+	options->given[option] |= word != options->values[option] ||
+				  counts_unchanged(options, option);
+	options->values[option] = word;
+
+	if (option == OPT_LINE_RATE && options->given[option])
+		options->rate_hz = SANE_UNFIX(word);
+	for (unsigned int i = 0; option == OPT_EXPOSURE && i < 3; i++) {
+		options->values[OPT_RED_EXPOSURE + i] = word;
+		options->given[OPT_RED_EXPOSURE + i] = options->given[option];
+	}
+}
+
 SANE_Status options_set(struct options *options, enum option option, void *value, SANE_Int *info)
 {
 	const SANE_Option_Descriptor *descriptor = &options->descriptors[option];
 	SANE_Word word;
 
-	if (!SANE_OPTION_IS_SETTABLE(descriptor->cap) || !SANE_OPTION_IS_ACTIVE(descriptor->cap) ||
-	    !constrain(descriptor, value, &word))
+	if (!SANE_OPTION_IS_SETTABLE(descriptor->cap))
 		return SANE_STATUS_INVAL;
+	if (!SANE_OPTION_IS_ACTIVE(descriptor->cap)) {
+		say("%s has no effect with this board, calibration and mode", descriptor->name);
+		return SANE_STATUS_INVAL;
+	}
+	if (!constrain(descriptor, value, &word)) {
+		say("this board and its calibration offer no such %s", descriptor->name);
+		return SANE_STATUS_INVAL;
+	}
 
-	/* Some front ends write back all that they have read, which must not level the colors. */
-	options->given[option] |= word != options->values[option] ||
-				  (option >= OPT_RED_EXPOSURE && option <= OPT_BLUE_EXPOSURE);
-	options->values[option] = word;
+	if (option == OPT_LINE_RATE)
+		word = fmax(*(SANE_Word *)value, 0);
+	store(options, option, word);
+	follow(options);
+	word = options->values[option];
 
 	if (option < OPT_ENHANCEMENT_GROUP)
 		*info |= SANE_INFO_RELOAD_PARAMS;
+	if (option == OPT_MODE || option == OPT_FILTER ||
+	    (option >= OPT_EXPOSURE && option <= OPT_BLUE_EXPOSURE))
+		*info |= SANE_INFO_RELOAD_OPTIONS;
 	if (descriptor->type != SANE_TYPE_STRING && word != *(SANE_Word *)value) {
 		*(SANE_Word *)value = word;
 		*info |= SANE_INFO_INEXACT;
 	}
 
 	return SANE_STATUS_GOOD;
-}
-
-/* Return how many of the sensor's pixels two corners are apart, in whichever order they are. */
-static unsigned int span(const struct options *options, enum option a, enum option b,
-			 unsigned int *first)
-{
-	double pixels_per_mm = options->place->resolution / MM_PER_INCH;
-	double from = SANE_UNFIX(options->values[a]), to = SANE_UNFIX(options->values[b]);
-
-	*first = lround(fmin(from, to) * pixels_per_mm);
-
-	return lround(fabs(to - from) * pixels_per_mm);
-}
-
-static void add_level(struct afe_scan_request *request, enum afe_level_kind kind, double value)
-{
-	request->levels[request->num_levels++] = (struct afe_level) { kind, .value = value };
-}
-
-static struct afe_timing timing_request(const struct options *options)
-{
-	struct afe_timing timing = {
-		.set_line_rate = options->given[OPT_LINE_RATE],
-		.line_rate_hz = SANE_UNFIX(options->values[OPT_LINE_RATE]),
-		.set_trigger = options->given[OPT_TRIGGER],
-		.external = options->values[OPT_TRIGGER],
-	};
-
-	for (enum option option = OPT_EXPOSURE; option <= OPT_BLUE_EXPOSURE; option++) {
-		struct afe_exposure *exposure = &timing.exposures[timing.num_exposures];
-
-		if (!options->given[option])
-			continue;
-
-		timing.num_exposures++;
-		exposure->seconds = options->values[option] / 1e6;
-		if (option != OPT_EXPOSURE)
-			snprintf(exposure->input, AFE_WORD_SIZE, "%d", option - OPT_RED_EXPOSURE);
-	}
-
-	return timing;
-}
-
-/* The request's width or lines are 0 if the area is empty. */
-void options_request(const struct options *options, struct afe_scan_request *request,
-		     struct afe_encoding *encoding)
-{
-	const struct place *place = options->place;
-	const SANE_Word *values = options->values;
-	unsigned int width;
-
-	*request = (struct afe_scan_request) {
-		.setup.timing = timing_request(options),
-		.calibration = *place->calibration ? place->calibration : NULL,
-		.gray = !values[OPT_MODE],
-		.row_distance = place->row_distance,
-		.find_row_distance = place->find_row_distance,
-		.mirror = place->mirror,
-		.bin = place->resolution / values[OPT_RESOLUTION],
-	};
-
-	width = span(options, OPT_TL_X, OPT_BR_X, &request->left);
-	request->width = fmin(width, options->pixels - request->left) / request->bin;
-	request->lines = span(options, OPT_TL_Y, OPT_BR_Y, &request->skip) / request->bin;
-	request->skip += place->skip;
-
-	/* Inputs may have levels of their own, which stay unless the user asks for others. */
-	if (options->given[OPT_GAIN])
-		add_level(request, AFE_GAIN, SANE_UNFIX(values[OPT_GAIN]));
-	if (options->given[OPT_OFFSET])
-		add_level(request, AFE_OFFSET, values[OPT_OFFSET]);
-
-	/* The sensor has no faster way to scan, so all that a preview can save is bits. */
-	*encoding = (struct afe_encoding) {
-		.bits = values[OPT_PREVIEW] ? 8 : values[OPT_DEPTH],
-		.gamma = values[OPT_GAMMA],
-		.big_endian = __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__,
-	};
-}
-
-SANE_Parameters options_parameters(const struct options *options)
-{
-	struct afe_scan_request request;
-	struct afe_encoding encoding;
-
-	options_request(options, &request, &encoding);
-
-	return (SANE_Parameters) {
-		.format = request.gray ? SANE_FRAME_GRAY : SANE_FRAME_RGB,
-		.last_frame = SANE_TRUE,
-		.bytes_per_line = request.width * (request.gray ? 1 : 3) * (encoding.bits / 8),
-		.pixels_per_line = request.width,
-		.lines = request.lines,
-		.depth = encoding.bits,
-	};
 }

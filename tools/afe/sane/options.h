@@ -6,10 +6,14 @@
 
 #include "config.h"
 
+#define MM_PER_INCH	25.4
+#define NO_FILTER	"None"
+
 enum option {
 	OPT_COUNT,
 	OPT_MODE_GROUP,
 	OPT_MODE,
+	OPT_FILTER,
 	OPT_SOURCE,
 	OPT_DEPTH,
 	OPT_RESOLUTION,
@@ -21,6 +25,7 @@ enum option {
 	OPT_BR_Y,
 	OPT_ENHANCEMENT_GROUP,
 	OPT_GAMMA,
+	OPT_THRESHOLD,
 	OPT_GAIN,
 	OPT_OFFSET,
 	OPT_TIMER_GROUP,
@@ -36,30 +41,50 @@ enum option {
 
 struct options {
 	const struct place *place;
-	/* The sensor's active pixels */
-	unsigned int pixels;
+	struct afe_info info;
+	struct afe_offer offer;
 
 	SANE_Option_Descriptor descriptors[NUM_OPTIONS];
 	/* For a string this is its index in the list. */
 	SANE_Word values[NUM_OPTIONS];
-	/* The front end has set it. */
+	/* The application has set it. */
 	bool given[NUM_OPTIONS];
+	/*
+	 * The line rate that the application or afe.conf has asked for, or -1. The option
+	 * shows the nearest that is possible, but any other than the motor's would stretch
+	 * the picture. So this stays, for a later option to allow or for the scan to refuse.
+	 */
+	double rate_hz;
 
+	SANE_String_Const modes[4];
+	SANE_String_Const filters[5];
 	SANE_Word resolutions[1 + AFE_MAX_BIN];
 	SANE_Range x_range;
 	SANE_Range y_range;
 	SANE_Range gain_range;
 	SANE_Range offset_range;
 	SANE_Range exposure_range;
+	SANE_Range rate_range;
+};
+
+/* The scan that the options add up to, and what becomes of its rows */
+struct job {
+	struct afe_scan_request request;
+	struct afe_encoding encoding;
+	bool lineart;
+	/* The lowest of the 8-bit values that are white in line art */
+	unsigned int white;
+	SANE_Parameters parameters;
 };
 
 int options_init(struct options *options, struct afe *afe, const struct place *place,
 		 struct afe_device *dev);
 SANE_Status options_get(const struct options *options, enum option option, void *value);
 SANE_Status options_set(struct options *options, enum option option, void *value, SANE_Int *info);
+bool options_is(const struct options *options, enum option option, const char *value);
+int options_input(const struct options *options);
 
-void options_request(const struct options *options, struct afe_scan_request *request,
-		     struct afe_encoding *encoding);
-SANE_Parameters options_parameters(const struct options *options);
+/* job.c */
+struct job options_job(const struct options *options);
 
 #endif

@@ -1,0 +1,117 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The scan that a scanner's options add up to. */
+
+#include <math.h>
+#include <string.h>
+
+#include <sane/sane.h>
+#include <sane/saneopts.h>
+
+#include "options.h"
+
+/* Return how many of the sensor's pixels two corners are apart, in whichever order they are. */
+static unsigned int span(const struct options *options, enum option a, enum option b,
+			 unsigned int *first)
+{
+	double pixels_per_mm = options->place->resolution / MM_PER_INCH;
+	double from = SANE_UNFIX(options->values[a]), to = SANE_UNFIX(options->values[b]);
+
+	*first = lround(fmin(from, to) * pixels_per_mm);
+
+	return lround(fabs(to - from) * pixels_per_mm);
+}
+
+static void add_level(struct afe_scan_request *request, enum afe_level_kind kind, double value)
+{
+	request->levels[request->num_levels++] = (struct afe_level) { kind, .value = value };
+}
+
+static struct afe_timing timing_request(const struct options *options)
+{
+	const struct afe_info *info = &options->info;
+	bool by_color = info->lights && info->color;
+	struct afe_timing timing = {
+		.set_line_rate = options->rate_hz >= 0,
+		.line_rate_hz = fmax(options->rate_hz, 0),
+		.set_trigger = options->given[OPT_TRIGGER],
+		.external = options->values[OPT_TRIGGER],
+	};
+
+	/* The exposure for all colors has gone into each of these. */
+	for (unsigned int i = 0; i < (by_color ? 3 : 1); i++) {
+		struct afe_exposure *exposure = &timing.exposures[timing.num_exposures];
+
+		if (!options->given[OPT_RED_EXPOSURE + i])
+			continue;
+
+		timing.num_exposures++;
+		exposure->seconds = options->values[OPT_RED_EXPOSURE + i] / 1e6;
+		if (by_color)
+			memcpy(exposure->input, info->inputs[i].id, AFE_WORD_SIZE);
+	}
+
+	return timing;
+}
+
+static struct afe_scan_request scan_request(const struct options *options)
+{
+	const struct place *place = options->place;
+	const SANE_Word *values = options->values;
+	int input = options_input(options);
+	struct afe_scan_request request = {
+		.setup.input = input < 0 ? NULL : options->info.inputs[input].id,
+		.setup.timing = timing_request(options),
+		.calibration = *place->calibration ? place->calibration : NULL,
+		.gray = !options->info.color,
+		.mix = !options_is(options, OPT_MODE, SANE_VALUE_SCAN_MODE_COLOR),
+		.row_distance = place->row_distance,
+		.find_row_distance = place->find_row_distance,
+		.mirror = place->mirror,
+		.bin = place->resolution / values[OPT_RESOLUTION],
+	};
+	unsigned int width = span(options, OPT_TL_X, OPT_BR_X, &request.left);
+
+	request.width = fmin(width, options->info.line.active_length - request.left) / request.bin;
+	request.lines = span(options, OPT_TL_Y, OPT_BR_Y, &request.skip) / request.bin;
+	request.skip += place->skip;
+
+	/* Inputs may have levels of their own, which stay unless the user asks for others. */
+	if (options->given[OPT_GAIN])
+		add_level(&request, AFE_GAIN, SANE_UNFIX(values[OPT_GAIN]));
+	if (options->given[OPT_OFFSET])
+		add_level(&request, AFE_OFFSET, values[OPT_OFFSET]);
+
+	return request;
+}
+
+/* The width or the lines are 0 if the area is empty. @options must outlive the result. */
+struct job options_job(const struct options *options)
+{
+	bool color = options_is(options, OPT_MODE, SANE_VALUE_SCAN_MODE_COLOR);
+	const SANE_Word *values = options->values;
+	struct job job = {
+		.request = scan_request(options),
+		.lineart = options_is(options, OPT_MODE, SANE_VALUE_SCAN_MODE_LINEART),
+		.white = ceil(SANE_UNFIX(values[OPT_THRESHOLD]) * UINT8_MAX / 100),
+	};
+	unsigned int depth;
+
+	/* The sensor has no faster way to scan, so all that a preview can save is bits. */
+	job.encoding = (struct afe_encoding) {
+		.bits = values[OPT_PREVIEW] || job.lineart ? 8 : values[OPT_DEPTH],
+		.gamma = values[OPT_GAMMA],
+		.big_endian = __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__,
+	};
+
+	depth = job.lineart ? 1 : job.encoding.bits;
+	job.parameters = (SANE_Parameters) {
+		.format = color ? SANE_FRAME_RGB : SANE_FRAME_GRAY,
+		.last_frame = SANE_TRUE,
+		.bytes_per_line = (job.request.width * (color ? 3 : 1) * depth + 7) / 8,
+		.pixels_per_line = job.request.width,
+		.lines = job.request.lines,
+		.depth = depth,
+	};
+
+	return job;
+}
