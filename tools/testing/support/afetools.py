@@ -7,6 +7,7 @@ import pty
 import socket
 import subprocess
 import tempfile
+import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -25,10 +26,10 @@ from scans import NOISE, Design, write_scene
 Floats = npt.NDArray[np.float64]
 
 SOURCES = TOP / "tools/afe"
-FIXTURES = Path(__file__).with_name("afe")
+FIXTURES = TOP / "tools/testing/suites/tools"
 INCLUDES = [f"-I{SOURCES}/include", f"-I{SOURCES}/lib"]
-VERSION_1 = FIXTURES / "version-1.cal"
-VERSION_2 = FIXTURES / "version-2.cal"
+VERSION_1 = Path(__file__).with_name("version-1.cal")
+VERSION_2 = Path(__file__).with_name("version-2.cal")
 SANITIZE = ["-O1", "-g", "-Werror", "-fsanitize=address,undefined",
             "-fsanitize=float-cast-overflow", "-fno-sanitize-recover=all"]
 # No tool has this status of its own.
@@ -115,9 +116,16 @@ def long(*cases: object) -> Iterable[object]:
                          marks=pytest.mark.long) for case in cases]
 
 
+_HELD_PORTS: list[socket.socket] = []
+
+
 def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return int(server.getsockname()[1])
+    """Return a port that a server can ask for, and that the kernel gives to nobody else."""
+    held = socket.socket()
+    held.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    held.bind(("127.0.0.1", 0))
+    _HELD_PORTS.append(held)
+    return int(held.getsockname()[1])
 
 
 @functools.cache
@@ -127,7 +135,7 @@ def host_build() -> Path:
         call("make", "-C", SOURCES, JOBS, f"O={path}", "CC=gcc",
              f"CFLAGS={' '.join(SANITIZE)}")
 
-    files = [SOURCES / "Makefile", *sorted(SOURCES.glob("*/*.[ch]"))]
+    files = [SOURCES / "Makefile", *sorted(SOURCES.rglob("*.[ch]"))]
     key = cache.digest(*SANITIZE, *map(Path.read_bytes, files))
     return cache.entry(f"build-host-{key}", make)
 
@@ -149,10 +157,10 @@ def start(tool: str | Path, *args: str | Path, cwd: Path,
                             stderr=subprocess.PIPE, bufsize=0)
 
 
-def finish(child: "subprocess.Popen[bytes]", head: bytes = b"") -> Result:
+def finish(child: "subprocess.Popen[bytes]", head: bytes = b"", limit_s: float = 600) -> Result:
     """Wait for a child, of whose output `head` has been read already."""
     try:
-        out, err = child.communicate(timeout=600)
+        out, err = child.communicate(timeout=limit_s)
     finally:
         child.kill()
     return Result(child.returncode, head + out, err.decode())
@@ -164,6 +172,13 @@ def first_byte(child: "subprocess.Popen[bytes]") -> bytes:
     head = child.stdout.read(1)
     assert head, finish(child).err
     return head
+
+
+def await_file(path: Path, child: "subprocess.Popen[bytes]") -> None:
+    """Wait until a scan has given its file a name, which it does with the first lines."""
+    while not path.exists():
+        assert child.poll() is None, finish(child).err
+        time.sleep(0.01)
 
 
 def on_host(tool: str | Path, *args: str | Path, cwd: Path,

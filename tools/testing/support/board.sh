@@ -34,17 +34,28 @@ stop() {
 	echo 0 >"$D/buffer/enable"
 }
 
-# Wait until the first line of a file matches a pattern. The limit, of
-# minutes, only turns a hang into a failure.
+# Wait until the first line of a file matches a pattern. The file may be empty
+# for a while. The limit, of minutes, only turns a hang into a failure.
 await() {
 	local line tries=20000
 
-	while [ $((tries -= 1)) != 0 ] && read -r line <"$1"; do
+	while [ $((tries -= 1)) != 0 ] && [ -e "$1" ]; do
+		read -r line <"$1" || line=
 		# shellcheck disable=SC2254
 		case $line in $2) return ;; esac
 		usleep 5000
 	done
 	return 1
+}
+
+# Wait until the capture line of every board is low.
+await_capture_off() {
+	local tries=2000
+
+	until [ "$(grep -o 'capture.*out ..' /sys/kernel/debug/gpio | grep -o '..$' | sort -u)" = lo ]; do
+		[ $((tries -= 1)) != 0 ] || return
+		usleep 5000
+	done
 }
 
 # Wait until a process can write no more, and so does nothing else either.

@@ -50,13 +50,16 @@ _WM8198 = Part("wm8198", 16, 3, 512, lambda c: F(416, 566 - c), 3_000_000,
                settings={"gain_law": "reciprocal"})
 _WM8216 = Part("wm8216", 10, 2, 512, lambda c: F("0.66") + F("7.34") * c / 511,
                2_000_000, 255_000, 3_300_000, {"reference_range": "normal"})
+_WM8213 = replace(_WM8216, name="wm8213", bits=16, channels=3, offset_range_uv=260_000)
 
+# Each of these has a virtual board of its name.
 PARTS = {
     "wm8141": _WM8141,
     "wm8152": Part("wm8152", 16, 3, 256,
                    lambda c: F("0.78") + F("7.57") * c / 255, 2_500_000),
     "wm8198": _WM8198,
     "wm8199": replace(_WM8141, name="wm8199", bits=16),
+    "wm8213": _WM8213,
     "wm8216": _WM8216,
 }
 
@@ -65,6 +68,9 @@ VARIANTS = PARTS | {
                           offset_range_uv=130_000, avdd_uv=3_300_000),
     "wm8198-linear": replace(_WM8198, gain=lambda c: 1 + F(4 * c, 511),
                              settings={"gain_law": "linear"}),
+    "wm8213-lowrefs": replace(_WM8213, full_scale_uv=1_200_000,
+                              settings={"reference_range": "low"}),
+    "wm8214": replace(_WM8213, name="wm8214"),
     "wm8216-lowrefs": replace(_WM8216, full_scale_uv=1_200_000,
                               settings={"reference_range": "low"}),
 }

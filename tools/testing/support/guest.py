@@ -11,6 +11,7 @@ $DEV (its node in /dev), $SPI (its SPI device), $SIM (its debugfs folder), and
 the functions of board.sh. The guest has the programs of programs/.
 """
 
+import os
 import shlex
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -20,9 +21,12 @@ from pathlib import Path
 
 from afevm import boards, build, machine
 from afevm.arch import ARCHES
+from afevm.host import Error
 
-_PROGRAMS = "tools/testing/suites/programs"
+_PROGRAMS = "tools/testing/support/programs"
 _BOARD_SH = Path(__file__).with_name("board.sh")
+# If this is set, every test boots that kernel, whichever it asks for.
+KERNEL = os.environ.get("WM8199_KERNEL")
 
 
 @dataclass(frozen=True)
@@ -44,12 +48,24 @@ class Guest:
         self.dir = folder
         self.boards = [Board(self, index) for index in range(count)]
 
+    def _agent_ended(self) -> Error:
+        said = b""
+        with self.machine.stderr.makefile("rb") as errors:
+            while self.machine.end_mark not in said and (line := errors.readline()):
+                said += line
+        self.machine.check()
+        why = said.partition(self.machine.end_mark)[0].decode(errors="replace")
+        return Error(f"the guest's agent did not start, or has ended: {why}")
+
     def run(self, script: str, check: bool = True) -> Result:
         """Run a script. With `check` it must succeed, under set -e."""
         request = ("set -e\n" * check + script + "\n").encode()
         try:
             self.machine.stdin.sendall(b"%d\n" % len(request) + request)
-            head = self._answers.readline().split()
+            line = self._answers.readline()
+            if self.machine.end_mark in line:
+                raise self._agent_ended()
+            head = line.split()
             if len(head) != 3:
                 raise self.machine.died()
             status, *sizes = map(int, head)
@@ -70,6 +86,11 @@ class Board:
     def run(self, script: str, check: bool = True) -> Result:
         return self.guest.run(f"BOARD={boards.suffix(self.index)}\n"
                               f". /etc/board.sh\n{script}", check)
+
+    @property
+    def id(self) -> str:
+        """The IIO device's, which a new bind can change"""
+        return self.run("echo $ID").text
 
     def get(self, attribute: str) -> str:
         return self.run(f"cat $D/{attribute}").text
@@ -112,6 +133,7 @@ def boot(*fitted: str, kernel: str = "6.12", scene: Path | None = None,
          ideal: bool = False, pace: str = "wait", timeout_s: int = 2400,
          iiod_port: int = 0, checkout: bool = True, arch: str = "arm64",
          memory_mib: int = boards.MEMORY_MIB, old_dma_drivers: bool = False,
+         append: str = "",
          files: Mapping[str, Path | bytes] | None = None) -> Iterator[Guest]:
     """Boot with some boards, each a name or the text of a .dts file."""
     with tempfile.TemporaryDirectory() as name:
@@ -126,7 +148,7 @@ def boot(*fitted: str, kernel: str = "6.12", scene: Path | None = None,
         ours = {f"/usr/bin/{program.name}": program
                 for program in build.programs(_PROGRAMS, ARCHES[arch])}
         options = machine.Options(
-            command="agent", cwd=folder, boards=paths, kernel=kernel,
+            command="agent", cwd=folder, boards=paths, kernel=KERNEL or kernel, append=append,
             scene=scene, ideal=ideal, timeout_s=timeout_s,
             iiod_port=iiod_port, checkout=checkout, arch=ARCHES[arch],
             memory_mib=memory_mib, old_dma_drivers=old_dma_drivers,

@@ -21,7 +21,8 @@ LINE = "line-gpios = <&sim PIN_LINE GPIO_ACTIVE_HIGH>;"
 # Every bit of every sample is unpredictable, and no size is a round one.
 NOISE: Array = np.random.default_rng(8199).integers(0, 65536, (23, 37, 3))
 
-_WIDEST = {"wm8141": 12, "wm8152": 4, "wm8198": 8, "wm8199": 8, "wm8216": 10}
+# The others have 8 bits.
+_WIDEST = {"wm8141": 12, "wm8152": 4, "wm8216": 10}
 
 
 def write_scene(path: Path, pixels: Array) -> Path:
@@ -66,7 +67,7 @@ class Design:
             &sim {{ clock-frequency = <{self.ratio * 10_000}>; }};
             &afe {{
                 compatible = "wlf,{self.part.name}";
-                bus-width = <{self.width or _WIDEST[self.part.name]}>;
+                bus-width = <{self.width or _WIDEST.get(self.part.name, 8)}>;
                 wlf,capture-layout = "{self.layout}";
                 wlf,mclk-per-pixel = <{self.ratio}>;
                 wlf,video-polarity = "{self.polarity}";
@@ -80,7 +81,7 @@ class Design:
         """V1 of the ideal sensor, by row, pixel of the line and color"""
         height, width, _ = scene.shape
         if self.part.name == "wm8216":
-            scene = (scene @ [[299], [587], [114]] + 500) // 1000
+            scene = (scene @ np.array([[299], [587], [114]], np.int64) + 500) // 1000
         if self.line:
             scene = scene[:, np.arange(self.line) % width]
         else:

@@ -32,7 +32,8 @@ class Sensor:
         self.board, self.pins, self.begin = board, pins, begin
         self.broken: set[str] = set()
         self.readouts: list[Readout] = []
-        {"tcd1304": self._tcd1304, "two-phase-ccd": self._ccd,
+        {"tcd1304": self._tcd1304, "tcd1708": self._tcd1708,
+         "toshiba-two-phase-ccd": self._tcd1708, "two-phase-ccd": self._ccd,
          "contact": self._contact}[board.sensor]()
 
     def edges(self, pin: str, level: int) -> Numbers:
@@ -78,8 +79,58 @@ class Sensor:
         self._rule("all pixels are clocked out",
                    np.searchsorted(clock, opens[1:]) - first[:-1] >= 4 * 3694)
         for time, n, at in zip(opens, sh, first):
-            self._read_out(time, clock[at + 2::4], clock[at + 4::4],
+            self._read_out(int(time), clock[at + 2::4], clock[at + 4::4],
                            falls[n] - falls[n - 1] if n else 0)
+
+    def _holds(self, pin: str, level: int, starts: Numbers, ends: Numbers) -> bool:
+        return all((self.pins[pin][start:end] == level).all() for start, end in zip(starts, ends))
+
+    def _tcd1708(self) -> None:
+        """By pages 6 to 9 of its datasheet, and their symbols. Its kin have other lengths."""
+        self._tcd1708_pixels()
+        rises, falls = self.pulses("pulse0")
+        width, guard = self._ns(falls - rises), int(np.ceil(self.board.mclks(200)))
+        self._rule("t3: SH lasts 1 to 5 us", (1000 <= width) & (width <= 5000))
+        for name, pin, level, starts, ends in (
+                ("t1: phase 1 is high from 200 ns before SH", "clock0", 1, rises - guard, falls),
+                ("t5: phase 1 is high until 200 ns after SH", "clock0", 1, rises, falls + guard),
+                ("t18: CP is low from 200 ns before SH", "clock3", 0, rises - guard, falls),
+                ("t19: RS is low until 200 ns after SH", "clock2", 0, rises, falls + guard)):
+            self._rule(name, self._holds(pin, level, starts, ends))
+
+        # D0 and D1 are out before phase 2 moves. Each of its falls brings the next pair,
+        # which has settled after t11 and stays until the next reset.
+        shifts, resets = self.edges("clock1", 0), self.edges("clock2", 1)
+        first = np.searchsorted(shifts, falls)
+        pairs = 3796 if self.board.sensor == "tcd1708" else self.board.pixels
+        self._rule("all pixels are clocked out", np.diff(first) >= pairs)
+        for n, at in enumerate(first):
+            self._read_out(rises[n], shifts[at:] + int(self.board.mclks(20)),
+                           resets[np.searchsorted(resets, falls[n]) + 1:],
+                           falls[n] - falls[n - 1] if n else 0)
+
+    def _tcd1708_pixels(self) -> None:
+        rises, falls = self.pulses("clock1")
+        self._rule("the clock has at most 15 MHz",
+                   np.diff(rises) * 15_000_000 >= self.board.mclk_hz)
+        self._rule("the phases are opposite",
+                   (self.pins["clock0"] != self.pins["clock1"])[self.begin:])
+
+        rs_rises, rs_falls = self.pulses("clock2")
+        cp_rises, cp_falls = self.pulses("clock3")
+        self._rule("t9: RS lasts 10 ns", self._ns(rs_falls - rs_rises) >= 10)
+        self._rule("t13: CP lasts 10 ns", self._ns(cp_falls - cp_rises) >= 10)
+
+        # The first and the last pixel of the record may lack an edge.
+        whole = (rs_rises > falls[0]) & (rs_rises < min(falls[-1], cp_falls[-1]))
+        rs_rises, rs_falls = rs_rises[whole], rs_falls[whole]
+        shift = np.searchsorted(falls, rs_rises, "right")
+        self._rule("RS comes once while phase 2 is high",
+                   self.pins["clock1"][rs_rises].all() and (np.diff(shift) == 1).all())
+        cp = np.searchsorted(cp_falls, rs_rises, "right")
+        self._rule("t16: CP does not rise before RS", cp_rises[cp] >= rs_rises)
+        self._rule("t17: CP falls 10 ns after RS", self._ns(cp_falls[cp] - rs_falls) >= 10)
+        self._rule("t15: CP falls before phase 2", cp_falls[cp] <= falls[shift])
 
     def _ccd(self) -> None:
         board = self.board

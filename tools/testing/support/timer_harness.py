@@ -3,6 +3,7 @@
 
 import subprocess
 from dataclasses import dataclass
+from enum import IntEnum
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,18 @@ _DRIVER = TOP / "drivers/iio/adc/wm8199/timer"
 _HOST = TOP / "tools/testing/host/include"
 # In the order of their bits in the file of pins
 PINS = ("clock0", "clock1", "clock2", "clock3", "pulse0", "pulse1", "pulse2", "light0",
-        "light1", "light2", "step", "acyc", "line_lead", "sample", "rsmp")
+        "light1", "light2", "step", "acyc", "line_lead", "sample", "rsmp", "overrun",
+        # These two are inside the core.
+        "stored", "fifo_full")
+_UPSETS = '`verilator_config\npublic_flat_rw -module "wm8199_timer" -var "phase"\n'
+
+
+class Reg(IntEnum):
+    """From Documentation/iio/wm8199/timer-core.rst"""
+    ID, LAYOUT, TRIGGERS, MISSED, HOLD, CONTROL, INVERT, FIRST = range(0x00, 0x20, 4)
+    LEAD, LAST, SHORTEST, PERIOD, SHUTTER_FIRST, SHUTTER_PERIOD, LIGHT_END = range(0x20, 0x3c, 4)
+    PULSE, PATTERN, STEP_LIMIT, TRIGGER_SKIP = 0x44, 0x50, 0x60, 0x64
+    REVISION, STEPS, STOPPED = range(0x70, 0x7c, 4)
 
 
 @dataclass(frozen=True)
@@ -29,7 +41,8 @@ class Core:
     slots: int
 
 
-CORES = (Core(8199, 8, 16, 1), Core(8199, 4, 6, 3), Core(8199, 8, 2, 1), Core(8216, 10, 3, 1))
+CORES = (Core(8199, 8, 16, 1), Core(8199, 4, 6, 3), Core(8199, 8, 2, 1), Core(8216, 10, 3, 1),
+         Core(8216, 10, 6, 2))
 
 
 @dataclass(frozen=True)
@@ -59,18 +72,19 @@ class Record:
 
 def _top() -> str:
     """Return a module in which only core `number` is clocked and seen."""
-    text = """module cores(input [1:0] number, input [9:0] op, input [6:0] address,
-        input [31:0] wdata, input mclk, enable, trigger, awvalid, wvalid, arvalid, ready,
-        output [31:0] tdata, rdata, output [10:0] pins,
+    text = """module cores(input [2:0] number, input [9:0] op, input [6:0] address,
+        input [31:0] wdata, input mclk, enable, trigger, awvalid, wvalid, arvalid, ready, stall,
+        output [31:0] tdata, rdata, output [10:0] pins, output [2:0] status,
         output vsmp, rsmp, acyc, line_lead, tvalid, wready, bvalid, arready, rvalid);
-    wire [83:0] outputs[0:3];
-    assign {tdata, rdata, pins, vsmp, rsmp, acyc, line_lead, tvalid, wready, bvalid, arready,
-        rvalid} = outputs[number];
+    wire [86:0] outputs[0:4];
+    assign {status, tdata, rdata, pins, vsmp, rsmp, acyc, line_lead, tvalid, wready, bvalid,
+        arready, rvalid} = outputs[number];
     /* verilator lint_off PINCONNECTEMPTY */
     """
     widths = {"s_axi_rvalid": 1, "s_axi_arready": 1, "s_axi_bvalid": 1, "s_axi_wready": 1,
               "m_axis_tvalid": 1, "line_lead": 1, "acyc": 1, "rsmp": 1, "vsmp": 1, "clock": 4,
-              "pulse": 3, "light": 3, "step": 1, "s_axi_rdata": 32, "m_axis_tdata": 32}
+              "pulse": 3, "light": 3, "step": 1, "s_axi_rdata": 32, "m_axis_tdata": 32,
+              "overrun": 1}
     lowest = np.cumsum([0, *widths.values()])
     for i, core in enumerate(CORES):
         ports = "".join(f".{name}(outputs[{i}][{low}+:{width}]), "
@@ -79,11 +93,12 @@ def _top() -> str:
         wm8199_scanner #(.PART({core.part}), .BUS_WIDTH({core.width}), .FIFO_BYTES(64),
             .MCLK_PER_PIXEL({core.ratio}), .STORED_SLOTS({core.slots})) core{i} ({ports}
             .mclk(clock{i}), .m_axis_aclk(clock{i}), .op(op[{core.width - 1}:0]),
-            .enable(enable), .trigger(trigger), .s_axi_aresetn(1'b1), .m_axis_tready(1'b1),
+            .enable(enable), .trigger(trigger), .s_axi_aresetn(1'b1), .m_axis_tready(!stall),
             .s_axi_awaddr(address), .s_axi_araddr(address), .s_axi_wdata(wdata),
             .s_axi_awvalid(awvalid), .s_axi_wvalid(wvalid), .s_axi_arvalid(arvalid),
             .s_axi_bready(ready), .s_axi_rready(ready), .s_axi_awready(), .s_axi_bresp(),
-            .s_axi_rresp(), .overrun(), .m_axis_tlast());
+            .s_axi_rresp(), .m_axis_tlast());
+        assign outputs[{i}][86:85] = {{core{i}.fifo.overrun, core{i}.stored}};
         """
     return text + "endmodule\n"
 
@@ -96,6 +111,7 @@ def build() -> Path:
     sources |= {str(path.relative_to(_HOST.parent)): path.read_text()
                 for path in _HOST.rglob("*.h")}
     sources["cores.v"] = _top()
+    sources["upsets.vlt"] = _UPSETS
 
     def make(folder: Path) -> None:
         for name, text in sources.items():
@@ -105,7 +121,7 @@ def build() -> Path:
              cwd=folder)
         call(*VERILATOR, "--cc", "--exe", "--Mdir", ".", "--flatten", "--output-split", "0",
              "-CFLAGS", "-Iinclude", "-LDFLAGS", "timing.o sensors.o", "--top-module", "cores",
-             "cores.v", *(path.name for path in RTL), _BENCH.name, cwd=folder)
+             "upsets.vlt", "cores.v", *(path.name for path in RTL), _BENCH.name, cwd=folder)
         call("env", "-u", "MAKEFLAGS", "make", "-j2", "-f", "Vcores.mk", "VM_PARALLEL_BUILDS=0",
              "OPT_FAST=-Og", "OPT_GLOBAL=-O0", cwd=folder)
 
@@ -122,7 +138,7 @@ def run(bench: Path, board: Board, commands: list[str], folder: Path) -> Record:
     said = subprocess.run([bench], input="\n".join([" ".join(map(str, fit)), *commands]),
                           cwd=folder, text=True, stdout=subprocess.PIPE, check=True, timeout=600)
     pairs = [line.split(" ", 1) for line in said.stdout.splitlines()]
-    levels = np.fromfile(folder / "pins", "u2").astype(np.int64) ^ (board.inverted & 0x7ff)
+    levels = np.fromfile(folder / "pins", "u4").astype(np.int64) ^ (board.inverted & 0x7ff)
     return Record([int(time) for time, _ in pairs], [answer for _, answer in pairs],
                   {name: levels >> bit & 1 for bit, name in enumerate(PINS)},
                   np.fromfile(folder / "words", "<u2").astype(np.int64))

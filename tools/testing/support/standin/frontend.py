@@ -1,0 +1,237 @@
+# SPDX-License-Identifier: GPL-2.0
+"""A WM8199 with negative video behind its driver: the attributes, the ring and the node."""
+
+import errno
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from datasheet import PARTS
+
+from .device import Device, decimal, refuse
+from .sensor import Level, Sensor
+from .timer import COLORS, Timer
+
+PART = PARTS["wm8199"]
+GAINS = np.array([float(PART.gain(code)) for code in range(PART.gain_codes)])
+FULL_SCALE_MV = PART.full_scale_uv / 1000
+NANO = 10 ** 9
+BATCH_LINES = 4096
+
+
+@dataclass
+class Stream:
+    inputs: list[int]
+    # The ring's size in bytes, and what is unread in it
+    room: int
+    ring: bytearray = field(default_factory=bytearray)
+    # The lines that the sensor has given, and when the last of them ended
+    lines: int = 0
+    last_ns: int = 0
+    bytes_read: int = 0
+
+
+class FrontEnd(Device):
+    def __init__(self, sensor: Sensor | None = None, timer: str | None = None,
+                 label: str | None = None, pixel_hz: int = 250_000) -> None:
+        super().__init__(PART.name, label)
+        self.sensor = sensor = sensor or Sensor()
+        self.timer = Timer(timer, pixel_hz, sensor.length) if timer else None
+        self.stream: Stream | None = None
+        # The ring holds this much on top of buffer/length.
+        self.slack_s = 1.0
+        # Each stream's source falls silent after so many lines.
+        self.source_lines: float = math.inf
+        # This is called as each stream starts.
+        self.on_start: Callable[[], object] = lambda: None
+        # The machine keeps these up to date.
+        self.now_ns = 0
+        self.lamp: Callable[[], float] = lambda: 1
+        self._events: list[tuple[int, Callable[[], object]]] = []
+        self._changes = self._changes_settled = self._changes_at_start = 0
+        self._pixel_hz = pixel_hz
+
+        self.files |= {
+            "line_length": sensor.length, "line_interleave": 1,
+            "line_active_start": sensor.active.start, "line_active_length": sensor.width,
+            "line_masked_start": 4 if sensor.masked else 0, "line_masked_length": sensor.masked,
+            "stream_error": "none", "stream_count": 0, "stream_all_channels": 1,
+            "fwnode_path": "/spi/adc@0",
+            "analog_change_count": lambda: self._changes,
+            "analog_settled": lambda: int(self._changes == self._changes_settled),
+            "sampling_frequency_available": f"[{pixel_hz} 1 {pixel_hz}]",
+            "in_voltage_offset": 0, "in_voltage_calibbias_available": "[0 1 255]",
+            "in_voltage_hardwaregain_available": f"[{GAINS[0]:.6f} 0.000001 {GAINS[-1]:.6f}]",
+            "sampling_frequency": pixel_hz, "buffer/enable": lambda: int(bool(self.stream)),
+            "buffer/data_available": self._unread_scans}
+        self.setters |= {"sampling_frequency": lambda text: self._while_idle(False),
+                         "buffer/enable": self._enable}
+        self.add_choice("sampling_mode", "cds single-ended", self._while_idle)
+        self.add_choice("color_mode", "pixel-by-pixel", self._while_idle)
+        self.add_choice("output_invert", "1", self._while_idle)
+        for name in "buffer/length", "buffer/watermark":
+            self.files[name] = 1
+            self.setters[name] = partial(self._set_size, name)
+        for n in range(sensor.colors):
+            self._add_input(n)
+
+    def _add_input(self, n: int) -> None:
+        name = f"in_voltage{n}"
+        self.files |= {
+            f"{name}_label": COLORS[n] if self.sensor.colors == 3 else "gray",
+            f"{name}_hardwaregain": "1.000000", f"{name}_calibbias": "128",
+            f"{name}_scale": lambda: f"{FULL_SCALE_MV / PART.top / self.gain(n):.9f}",
+            f"scan_elements/{name}_index": n, f"scan_elements/{name}_type": "le:u16/16>>0"}
+        self.setters |= {f"{name}_hardwaregain": partial(self._set_gain, n),
+                         f"{name}_calibbias": partial(self._set_offset, n)}
+        self.add_choice(f"scan_elements/{name}_en", "0 1",
+                        lambda differs: self._while_idle(False), listed=False)
+
+    def gain(self, n: int) -> float:
+        return float(self.get(f"in_voltage{n}_hardwaregain"))
+
+    def _while_idle(self, changes: bool) -> None:
+        refuse(errno.EBUSY, self.stream)
+        self._changes += changes
+
+    def _set_analog(self, name: str, text: str) -> None:
+        self._changes += text != self.files[name]
+        self.files[name] = text
+
+    def _set_gain(self, n: int, text: str) -> None:
+        refuse(errno.EINVAL, not 0.99 * GAINS[0] <= decimal(text) <= 1.01 * GAINS[-1])
+        self._set_analog(f"in_voltage{n}_hardwaregain",
+                         f"{GAINS[abs(GAINS - decimal(text)).argmin()]:.6f}")
+
+    def _set_offset(self, n: int, text: str) -> None:
+        refuse(errno.EINVAL, not text.isdigit() or int(text) > 255)
+        self._set_analog(f"in_voltage{n}_calibbias", str(int(text)))
+
+    def _set_size(self, name: str, text: str) -> None:
+        self._while_idle(False)
+        refuse(errno.EINVAL, name == "buffer/watermark" and
+               not 0 < int(text) <= int(self.get("buffer/length")))
+        self.files[name] = int(text)
+
+    def _enable(self, text: str) -> None:
+        if text == "0" and self.stream:
+            if self.stream.bytes_read >= self._line_bytes(self.stream):
+                self._changes_settled = self._changes_at_start
+            self.stream = None
+        elif text != "0" and not self.stream:
+            inputs = [n for n in range(self.sensor.colors)
+                      if self.get(f"scan_elements/in_voltage{n}_en") == "1"]
+            refuse(errno.EINVAL, not inputs)
+            scans = int(self.get("buffer/length")) + int(self.slack_s * self._pixel_hz)
+            self.stream = Stream(inputs, 2 * len(inputs) * scans, last_ns=self.now_ns)
+            self.files["stream_error"] = "none"
+            self._changes_at_start = self._changes
+            self.count("stream_count")
+            if self.timer:
+                self.timer.note_start()
+            self.on_start()
+
+    def at_line(self, line: int, action: Callable[[], object]) -> None:
+        """Act once, when the sensor has next given so many lines of a stream."""
+        self._events.append((line, action))
+
+    def end(self, error: str) -> None:
+        """End the stream with this stream_error. What is in the ring can still be read."""
+        if not self._failed():
+            self.files["stream_error"] = error
+
+    def _failed(self) -> bool:
+        return self.files["stream_error"] != "none"
+
+    def _line_bytes(self, stream: Stream) -> int:
+        return 2 * len(stream.inputs) * self.sensor.length
+
+    def _line_ns(self) -> int:
+        return round(NANO * (self.timer.row_s() if self.timer else
+                             self.sensor.length / self._pixel_hz))
+
+    def _lines_to_come(self, stream: Stream) -> float:
+        if self.timer and self.timer.get("trigger_mode") == "external":
+            return min(self.timer.triggers, self.source_lines - stream.lines)
+        return self.source_lines - stream.lines
+
+    def _convert(self, stream: Stream, count: int) -> bytes:
+        """Equations 4 to 10 of the datasheet, for an inverted output"""
+        lamp: Level = self.lamp()
+        exposure: Level = 1
+        if self.timer:
+            exposure = self.timer.exposures_ms()[:self.sensor.colors]
+            lamp = float(self.timer.get("light_enable")) if self.timer.kind == "lights" else lamp
+        mv = self.sensor.lines_mv(stream.lines + np.arange(count), lamp, exposure)
+        # A sensor's first line after a change is bad.
+        if not stream.lines and self._changes != self._changes_settled:
+            mv[0] /= 2
+        dac = np.array([int(self.get(f"in_voltage{n}_calibbias")) for n in stream.inputs])
+        mv = mv[..., stream.inputs] - PART.offset_range_uv / 1000 * (2 * dac - 255) / 255
+        codes = mv * [self.gain(n) for n in stream.inputs] * PART.top / FULL_SCALE_MV
+        return bytes(codes.clip(0, PART.top).astype("<u2").tobytes())
+
+    def advance(self, until_ns: int) -> bool:
+        """Let the sensor give some of the lines that are due. Return whether there were any."""
+        stream = self.stream
+        if not stream:
+            return False
+        if self._lines_to_come(stream) <= 0:
+            stream.last_ns = until_ns
+        count = int(min((until_ns - stream.last_ns) // self._line_ns(), self._lines_to_come(stream),
+                        *(line - stream.lines for line, _ in self._events if line > stream.lines),
+                        math.inf if self._failed() else BATCH_LINES))
+        if count <= 0:
+            return False
+
+        if not self._failed():
+            stream.ring += self._convert(stream, count)
+        if len(stream.ring) > stream.room:
+            del stream.ring[stream.room:]
+            self.end("overflow")
+        stream.lines += count
+        stream.last_ns += count * self._line_ns()
+        self.now_ns = stream.last_ns
+        if self.timer:
+            self.timer.note_lines(count)
+        for event in [event for event in self._events if event[0] == stream.lines]:
+            self._events.remove(event)
+            event[1]()
+        return True
+
+    def _readable(self, stream: Stream) -> int:
+        """An engine gives up the end of a line only when more follows, or nothing will."""
+        held = 0 if self._failed() or self._lines_to_come(stream) <= 0 else self.sensor.length // 3
+        return max(len(stream.ring) - 2 * len(stream.inputs) * held, 0)
+
+    def _unread_scans(self) -> int:
+        return self._readable(self.stream) // (2 * len(self.stream.inputs)) if self.stream else 0
+
+    def wait_ns(self) -> float:
+        """Return how long poll() has to wait at least."""
+        stream = self.stream
+        if not stream or not self.bound:
+            return math.inf
+        watermark = 2 * len(stream.inputs) * int(self.get("buffer/watermark"))
+        missing = watermark - self._readable(stream)
+        if missing <= 0 or self._failed():
+            return 0
+        if self._lines_to_come(stream) <= 0:
+            return math.inf
+        lines = min(math.ceil(missing / self._line_bytes(stream)), self._lines_to_come(stream))
+        return max(stream.last_ns + lines * self._line_ns() - self.now_ns, 1)
+
+    def read(self, size: int) -> bytes:
+        refuse(errno.ENODEV, not self.bound)
+        stream = self.stream
+        if not stream or not self._readable(stream):
+            raise OSError(errno.EPIPE if stream and self._failed() else errno.EAGAIN, "no data")
+        size = min(size, self._readable(stream))
+        size = size - size % (2 * len(stream.inputs)) or size
+        data = bytes(stream.ring[:size])
+        del stream.ring[:size]
+        stream.bytes_read += size
+        return data

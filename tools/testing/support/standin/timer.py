@@ -1,0 +1,136 @@
+# SPDX-License-Identifier: GPL-2.0
+"""The line timer. It counts in pixel periods."""
+
+import errno
+import math
+from functools import partial
+
+import numpy as np
+
+from .device import Device, decimal, refuse
+from .sensor import Floats
+
+COLORS = ["red", "green", "blue"]
+MAX_PERIODS = 1 << 24
+
+
+class Timer(Device):
+    """`kind` says what ends an exposure: a "shutter", the "line" or the "lights"."""
+
+    def __init__(self, kind: str, pixel_hz: int, line_length: int) -> None:
+        super().__init__("wm8199-timer")
+        self.kind, self._hz, self._readout = kind, pixel_hz, line_length + 2
+        self._least = {"shutter": 3, "line": self._readout, "lights": 1}[kind]
+        self._most = MAX_PERIODS - self._readout
+        self._exposures = [max(pixel_hz // 1000, self._least)] * 3
+        self._row = 0
+        # The motor's steps so far, and the triggers that wait for their lines
+        self.steps = 0
+        self.triggers = 0
+        self._steps_left = math.inf
+
+        self.files |= {
+            "trigger_count": 0, "trigger_missed_count": 0, "exposure_change_count": 0,
+            "sampling_frequency": lambda: f"{1 / self.row_s():.9f}",
+            "sampling_frequency_available": self._rates,
+            "integration_time_available":
+                "[%.9f %.9f %.9f]" % (self._least / pixel_hz, 1 / pixel_hz, self._most / pixel_hz)}
+        self.setters["sampling_frequency"] = self._set_rate
+        self.add_choice("trigger_mode", "free external", self._moves)
+        self.add_choice("step_enable", "0 1", self._moves, listed=False)
+        # The tools renew step_timeout in real time, so it runs out only through time_out().
+        self.files |= {"step_count": 0, "step_limit": "0", "step_timeout": "0",
+                       "motion_change_count": 0}
+        self.setters |= {"step_limit": self._set_limit,
+                         "step_timeout": partial(self.files.__setitem__, "step_timeout")}
+
+        names = ["integration_time"]
+        if kind == "lights":
+            names = [f"in_intensity_{color}_integration_time" for color in COLORS]
+            self.add_choice("light_color", "cycle red green blue", self._changes)
+            self.add_choice("light_enable", "1 0", self._changes, listed=False)
+        for n, name in enumerate(names):
+            self.files[name] = partial(self._exposure_text, n)
+            self.setters[name] = partial(self._set_exposure, n)
+
+    def _changes(self, differs: bool) -> None:
+        self.count("exposure_change_count", differs)
+
+    def _moves(self, differs: bool) -> None:
+        self.count("motion_change_count", differs)
+
+    def _set_limit(self, text: str) -> None:
+        refuse(errno.EINVAL, not text.isdigit() or int(text) >> 32)
+        self._moves(text != self.files["step_limit"])
+        self.files["step_limit"] = text
+
+    def _lights(self) -> list[int]:
+        color = self.files.get("light_color", "red")
+        return [n for n in range(3) if color in (COLORS[n], "cycle")]
+
+    def _line(self, row: float) -> int:
+        line = max(round(row / len(self._lights())), self._readout)
+        exposure = max(self._exposures[n] for n in self._lights())
+        if self.kind == "lights":
+            return max(line, exposure + 3)
+        if self.kind == "line" or line <= exposure:
+            return exposure
+        return max(line, exposure + self._least)
+
+    def _exposure_text(self, n: int) -> str:
+        return f"{self._exposures[n] / self._hz:.9f}"
+
+    def _expose(self, n: int, periods: int) -> None:
+        refuse(errno.EINVAL, not self._least <= periods <= self._most)
+        self._changes(periods != self._exposures[n])
+        row_s = self.row_s()
+        self._exposures[n] = periods
+        self._moves(self.row_s() != row_s)
+
+    def _set_exposure(self, n: int, text: str) -> None:
+        self._expose(n, round(decimal(text) * self._hz))
+
+    def _set_rate(self, text: str) -> None:
+        row = round(self._hz / decimal(text)) if decimal(text) else 0
+        if self.kind == "line":
+            return self._expose(0, row if decimal(text) else self._least)
+        line = round(row / len(self._lights()))
+        refuse(errno.EINVAL, decimal(text) and not self._line(0) <= line <= MAX_PERIODS)
+        row_s = self.row_s()
+        self._row = row
+        self._moves(self.row_s() != row_s)
+
+    def _rates(self) -> str:
+        most, least = ((self._most, self._least) if self.kind == "line" else
+                       (MAX_PERIODS, self._line(0)))
+        hz = self._hz / len(self._lights())
+        return f"[{hz / most:.9f} 0.000000001 {hz / least:.9f}]"
+
+    def row_s(self) -> float:
+        return len(self._lights()) * self._line(self._row) / self._hz
+
+    def exposures_ms(self) -> Floats:
+        """Return each color's time in the light."""
+        lights = self._lights() * 3
+        return np.array([self._exposures[n] for n in lights[:3]]) * 1000 / self._hz
+
+    def trigger(self, count: int = 1) -> None:
+        """Give triggers that are far enough apart to get a line each."""
+        self.triggers += count
+
+    def time_out(self) -> None:
+        """Nobody has written step_timeout in time."""
+        self.files |= {name: "0" for name in ("step_enable", "step_limit", "step_timeout")
+                       if name in self.files}
+
+    def note_start(self) -> None:
+        self._steps_left = int(str(self.files.get("step_limit", 0))) or math.inf
+
+    def note_lines(self, count: int) -> None:
+        steps = int(min(count * int(self.get("step_enable")), self._steps_left))
+        self._steps_left -= steps
+        self.steps += steps
+        self.count("step_count", steps)
+        if self.get("trigger_mode") == "external":
+            self.triggers -= count
+            self.count("trigger_count", count)
