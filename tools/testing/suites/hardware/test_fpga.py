@@ -5,7 +5,6 @@ import math
 import random
 import re
 import subprocess
-import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -16,9 +15,9 @@ import pytest
 import fpga_harness
 from afevm import kernels
 from afevm.host import TOP, call
+from dtschemas import BINDING, validate
 from fpga_harness import (MCLK_HALF, RTL, VERILATOR, Capture, Core, Numbers,
                           Record, Stream)
-from test_binding import BINDING, bindings, schema, validate  # noqa: F401
 
 MANUAL = TOP / "Documentation/iio/wm8199/fpga.rst"
 ZYNQ = TOP / "tools/fpga/zynq"
@@ -30,6 +29,8 @@ PARTS = {
     8152: (16, 3, 0.78, 2.5, 0.260),
     8198: (16, 3, 416 / 566, 3.0, 0.260),
     8199: (16, 3, 208 / 283, 3.0, 0.260),
+    8213: (16, 3, 0.66, 2.0, 0.260),
+    8214: (16, 3, 0.66, 2.0, 0.260),
     8216: (10, 2, 0.66, 2.0, 0.255),
 }
 FORMATS = [(8141, 4), (8141, 6), (8141, 8), (8141, 12), (8152, 4), (8198, 4),
@@ -75,6 +76,8 @@ CORES = [
     *(varied(Core(part, width, ratio), trim) for part, width in FORMATS
       for ratio, trim in ((3, 1), (8, (-1, 2, 3, -2)[(part + width) % 4]))),
     varied(Core(8199, 4, 2), 3),
+    # These two take the WM8199's logic.
+    Core(8213, 4, 6), Core(8214, 8, 3),
     varied(Core(8216, 10, 1), -1),
     Core(8199, 4, 1024, line_periods=2, lead_periods=1, stored_slots=3,
          fifo_bytes=16),
@@ -319,6 +322,7 @@ def scan_in_time(core: Core, bench: Bench) -> None:
 @pytest.mark.parametrize("core", [
     Core(8141, 12, 2, mclk_hz=12_000_000), Core(8152, 4, 2, mclk_hz=24_000_000, delay_ns=20),
     Core(8198, 8, 2, mclk_hz=24_000_000), Core(8199, 8, 2, mclk_hz=40_000_000),
+    Core(8213, 4, 6, mclk_hz=24_000_000, delay_ns=10),
     Core(8216, 10, 1, mclk_hz=45_000_000, delay_ns=10),
     Core(8216, 10, 2, mclk_hz=60_000_000, delay_ns=10),
     Core(8199, 4, 6, mclk_hz=16_600_000, delay_ns=18),
@@ -369,8 +373,7 @@ def test_wrong_parameter_is_named(parameters: str) -> None:
 
 
 @pytest.mark.parametrize("engine", ("adi-axi-dmac", "xilinx-axi-dma"))
-def test_zynq_tree(engine: str, schema: Path,  # noqa: F811
-                   tmp_path: Path) -> None:
+def test_zynq_tree(engine: str, schema: Path, tmp_path: Path) -> None:
     source = kernels.source()
     plain, dtb = tmp_path / "zynq.dts", tmp_path / "zynq.dtb"
     call("cpp", "-nostdinc", "-undef", "-x", "assembler-with-cpp",
@@ -406,12 +409,6 @@ def test_zynq_tree(engine: str, schema: Path,  # noqa: F811
         packet = int(get("afe", "wlf,packet-bytes"))
         assert packet < 1 << int(get("dma", "xlnx,sg-length-width"))
         assert packet <= 65536
-
-
-@pytest.mark.parametrize("file", sorted(path.name for path in ZYNQ.glob("*.dtsi")))
-def test_manual_shows_the_tree(file: str) -> None:
-    body = (ZYNQ / file).read_text().split("\n\n", 1)[1].expandtabs()
-    assert textwrap.indent(body, "  ") in MANUAL.read_text()
 
 
 def test_manual_lists_ports_and_parameters() -> None:

@@ -13,14 +13,14 @@ import timer_harness
 from afetools import long
 from fpga_harness import VERILATOR
 from sensor_models import Readout, Sensor
-from timer_harness import CORES, RTL, Board, Core, Record
+from timer_harness import CORES, RTL, Board, Core, Record, Reg
 
 TCD = Board(CORES[0], "tcd1304", 16_000_000, 3694)
 CCD = Board(CORES[1], "two-phase-ccd", 12_000_000, 41, pulse_ns=1000, guard_ns=500)
+TCD1708 = Board(CORES[4], "tcd1708", 60_000_000, 3797)
+TOSHIBA = replace(CCD, sensor="toshiba-two-phase-ccd")
 CIS = Board(CORES[2], "contact", 2_000_000, 50, pulse_ns=1500)
 CIS_WM8216 = Board(CORES[3], "contact", 3_000_000, 50, pulse_ns=1)
-ID, LAYOUT, TRIGGERS, MISSED = range(0, 16, 4)
-CONTROL, SHORTEST, SHUTTER_FIRST, LIGHT_END, PULSE, PATTERN = 0x14, 0x28, 0x30, 0x38, 0x44, 0x50
 APPLY = ["stage", "release"]
 RGB = ["exposure 0 30000", "exposure 1 77000", "exposure 2 9000"]
 
@@ -79,10 +79,38 @@ def test_tcd1304_keeps_its_rules_when_a_stream_ends_at_a_shutter_pulse(bench: Be
     assert sensor.broken == set() and len(sensor.readouts) == 3
 
 
-def test_ccd_exposes_for_a_line(bench: Bench) -> None:
-    _, _, lines = stream(bench, CCD, ["row 100000"], ["enable 1", run(CCD, 690)])
-    assert exposures_us(CCD, lines) == [(100,)] * 6
-    assert periods_us(CCD, lines) == {100}
+@pytest.mark.parametrize("mclk_hz", [60_000_000, *long(6_000_000, 240_000)])
+def test_tcd1708(bench: Bench, mclk_hz: int) -> None:
+    board, row_us = replace(TCD1708, mclk_hz=mclk_hz), 24_000 * 10 ** 6 // mclk_hz
+    _, sensor, lines = stream(bench, board, [f"row {1000 * row_us}"], ["enable 1", "run 100000"])
+    assert exposures_us(board, lines) == [(row_us,)] * 2
+
+    # CDS takes the reset level after the clamp pulse, and before the video comes.
+    rsmp = sensor.edges("rsmp", 1)
+    rsmp = rsmp[(rsmp > lines[0].starts[0]) & (rsmp < lines[0].starts[-1])]
+    assert len(rsmp) == board.pixels - 1
+    assert [set(sensor.pins[f"clock{n}"][rsmp]) for n in (1, 2, 3)] == [{1}, {0}, {0}]
+
+
+def test_a_tcd1708_cannot_take_the_other_two_phase_waveform(bench: Bench) -> None:
+    record, sensor = watch(bench, CCD, [], ["run 2000"])
+    assert "RS comes once while phase 2 is high" in Sensor(
+        TOSHIBA, record.pins, sensor.begin).broken
+
+
+def test_the_tcd1708_model_notices_short_pulses(bench: Bench) -> None:
+    """No register can make them, so the model is told of a faster MCLK."""
+    record, sensor = watch(bench, TOSHIBA, [], ["run 2000"])
+    for mclk_hz, short in (100_000_000, False), (101_000_000, True):
+        broken = Sensor(replace(TOSHIBA, mclk_hz=mclk_hz), record.pins, sensor.begin).broken
+        assert ("t9: RS lasts 10 ns" in broken) == ("t13: CP lasts 10 ns" in broken) == short
+
+
+@pytest.mark.parametrize("board", [CCD, TOSHIBA])
+def test_ccd_exposes_for_a_line(bench: Bench, board: Board) -> None:
+    _, _, lines = stream(bench, board, ["row 100000"], ["enable 1", run(board, 690)])
+    assert exposures_us(board, lines) == [(100,)] * 6
+    assert periods_us(board, lines) == {100}
 
 
 @pytest.mark.parametrize("board", [CIS, CIS_WM8216, replace(CIS, inverted=0x7ff)])
@@ -148,6 +176,10 @@ def test_a_ccd_is_clocked_between_streams(bench: Bench) -> None:
     assert not len(record.words) and not sensor.pins["step"].any()
 
 
+def read(*registers: Reg) -> list[str]:
+    return [f"read {register:d}" for register in registers]
+
+
 def triggers(count: int, mclks: int, level: int = 1) -> list[str]:
     return [f"trigger {level}", "run 2", f"trigger {1 - level}", f"run {mclks - 2}"] * count
 
@@ -158,7 +190,7 @@ def test_each_trigger_makes_one_whole_row(bench: Bench, level: int) -> None:
     record, sensor, lines = stream(bench, board, [
         *RGB, "row 300000", "external 1", "steps 1", f"trigger {1 - level}"], [
         *triggers(1, 50, level), "enable 1", "run 1000", *triggers(2, 1500, level),
-        *triggers(5, 600, level), "run 1000", f"read {TRIGGERS}", f"read {MISSED}"])
+        *triggers(5, 600, level), "run 1000", *read(Reg.TRIGGERS, Reg.MISSED)])
     assert exposures_us(board, lines) == [(30, 0, 0), (0, 77, 0), (0, 0, 9)] * 7
     assert len(record.words) == 21 * board.pixels and len(sensor.edges("step", 1)) == 7
     assert record.answers[-2:] == ["7", "0"]
@@ -174,7 +206,7 @@ def test_early_triggers_are_counted(bench: Bench) -> None:
     """Of 400, some come at the very edge at which a row starts."""
     board = replace(CCD, pixels=42)
     record, _, lines = stream(bench, board, ["row 30000", "external 1"], [
-        "enable 1", "run 10", *triggers(400, 7), "run 1500", f"read {TRIGGERS}", f"read {MISSED}"])
+        "enable 1", "run 10", *triggers(400, 7), "run 1500", *read(Reg.TRIGGERS, Reg.MISSED)])
     taken, missed = map(int, record.answers[-2:])
     assert taken == len(lines) == 9 and taken + missed == 400
 
@@ -184,9 +216,130 @@ def test_a_stream_does_not_start_before_its_trigger(bench: Bench) -> None:
     assert not len(record.words)
 
 
+@pytest.mark.parametrize("divider", [2, 5])
+def test_every_nth_edge_counts_from_the_first_of_each_stream(bench: Bench, divider: int) -> None:
+    """Each stream leaves the divider in the middle of its count."""
+    edges = 3 * divider + 1
+    one = ["enable 1", "run 20", *triggers(edges, 500), "enable 0", *triggers(1, 50)]
+    record, sensor = watch(bench, CCD, ["row 30000", "external 1", "steps 1",
+                                        f"skip {divider - 1}"], one * 3 + read(Reg.TRIGGERS))
+    times = [at for at, command in zip(record.times[8:], one * 3) if command == "trigger 1"]
+    follows = np.searchsorted(times, sensor.edges("step", 1)) - 1
+    assert follows.tolist() == [n * (edges + 1) + edge for n in range(3)
+                                for edge in range(0, edges, divider)]
+    assert record.answers[-1] == "12"
+
+
+@pytest.mark.parametrize("board, limit", [(CIS, 1), (CIS, 3), (CCD, 4)])
+def test_each_stream_makes_its_steps_and_its_lines_go_on(bench: Bench, board: Board,
+                                                         limit: int) -> None:
+    first = [*(RGB if board == CIS else ["row 50000"]), "steps 1", f"limit {limit}"]
+    record, sensor = watch(bench, board, first, [
+        "enable 1", "run 5000", "enable 0", "run 1"] * 3 + read(Reg.STEPS))
+    starts = np.array(record.times[len(first) + 4:-1:4])
+    assert np.bincount(np.searchsorted(starts, sensor.edges("step", 1))).tolist() == [
+        0, limit, limit, limit]
+    assert record.answers[-1] == str(3 * limit)
+    assert len(record.words) > 3 * (limit + 1) * 3 * board.pixels
+
+
+def test_the_top_bits_of_the_step_limit_and_the_divider_count(bench: Bench) -> None:
+    """Without them the limit would be one step, and every edge would count."""
+    first = ["row 30000", "steps 1", f"limit {2**31 + 1}"]
+    _, sensor = watch(bench, CCD, first, ["enable 1", "run 2000"])
+    assert len(sensor.edges("step", 1)) > 1
+
+    record, _ = watch(bench, CCD, ["row 30000", "external 1", f"skip {2**15}"],
+                      ["enable 1", "run 20", *triggers(3, 500), *read(Reg.TRIGGERS)])
+    assert record.answers[-1] == "1"
+
+
+def test_the_driver_knows_how_long_an_idle_line_is(bench: Bench) -> None:
+    """It goes by that when it waits for the timer to stop."""
+    record, sensor = watch(bench, CCD, ["row 1000000"], ["run 1000", "readout"])
+    assert set(np.diff(sensor.edges("pulse0", 1))) == {round(CCD.mclks(int(record.answers[-1])))}
+
+
+@pytest.mark.parametrize("delay", [0, 170, 333])
+def test_each_stream_starts_red_and_with_no_acyc(bench: Bench, delay: int) -> None:
+    """The chip's driver sets its cycle to red for each stream, so a first ACYC would shift it."""
+    one = ["enable 1", f"run {1500 + delay}", "enable 0", "run 40"]
+    record, sensor = watch(bench, CIS, [*RGB, "row 300000"], one * 3)
+    assert sensor.broken == set()
+    for start, end in zip(record.times[8::4], record.times[10::4]):
+        stores = [at for at in sensor.edges("stored", 1) if start < at < end]
+        lines = [[line for line in sensor.readouts if line.time < at][-1] for at in stores]
+        assert exposures_us(CIS, lines[:6]) == [(30, 0, 0), (0, 77, 0), (0, 0, 9)] * 2
+        for pin in ("acyc", "line_lead"):
+            pulses = [at for at in sensor.edges(pin, 1) if start < at < stores[-1]]
+            assert np.searchsorted(stores, pulses).tolist() == list(range(1, len(stores)))
+
+
+def assert_halted(record: Record, until: int) -> None:
+    """From the overrun on no step starts, and the lights are out within the pins' delay."""
+    at = np.flatnonzero(record.pins["overrun"])[0]
+    assert record.pins["overrun"][at:until].all() and at + 1000 < until
+    assert (np.diff(record.pins["step"][at + 3:until]) <= 0).all()
+    assert not any(record.pins[f"light{n}"][at + 3:until].any() for n in range(3))
+
+
+@pytest.mark.parametrize("delay", range(0, 600, 101))
+def test_nothing_moves_after_an_overrun(bench: Bench, delay: int) -> None:
+    record, sensor = watch(bench, CIS, [*RGB, "row 300000", "steps 1"], [
+        "enable 1", f"run {900 + delay}", "stall 1", "run 500", "stall 0", "run 2000", "enable 0",
+        "run 20", "enable 1", "run 1400"])
+    assert sensor.broken == set()
+    assert_halted(record, record.times[-4])
+    assert sum(sensor.edges("step", 1) > record.times[-5]) == 3
+    assert not record.pins["overrun"][record.times[-3]:].any()
+
+
+@pytest.mark.parametrize("delay", range(0, 330, 47))
+def test_a_stop_fails_the_stream_and_soon_rests_the_pins(bench: Bench, delay: int) -> None:
+    """The lines last a second, and a readout 270 MCLK periods."""
+    polls = read(Reg.STOPPED) * 200
+    board = replace(CCD, inverted=0b10000010110)
+    record, _ = watch(bench, board, ["row 1000000000", "steps 1"], [
+        "enable 1", f"run {400 + delay}", f"write {Reg.CONTROL:d} 0", *polls, "run 1000", *APPLY,
+        "run 2000"])
+    asked = record.times[8]
+    stopped = record.times[record.answers.index("1") - 1]
+    assert stopped < asked + 300 and record.answers[9] == "0"
+    # The answer is taken at the edge after that time.
+    assert not any(record.pins[pin][stopped:record.times[-4]].any()
+                   for pin in timer_harness.PINS[:11])
+    assert_halted(record, record.times[-1])
+
+
+@pytest.mark.parametrize("states", [range(0, 64, 9), *long(range(64))])
+def test_the_phase_ring_recovers_from_any_state(bench: Bench, states: range) -> None:
+    """One token is a state of the ring that cannot be told from the right one."""
+    for state in states:
+        before = ["enable 1", f"run {1000 + 7 * state}", f"upset {state}", "run 1200", "enable 0",
+                  "run 20"]
+        old, _ = watch(bench, CCD, ["row 30000", "steps 1"], before)
+        new, _ = watch(bench, CCD, ["row 30000", "steps 1"], [*before, "enable 1", "run 2000"])
+        if bin(state).count("1") != 1:
+            assert_halted(old, old.times[-2])
+            early = Sensor(CCD, {pin: levels[:old.times[7] + 100] for pin, levels in
+                                 old.pins.items()}, old.times[5])
+            assert len(early.stored(old.words)) == len(old.words) // (3 * CCD.pixels) > 0
+
+        sensor = Sensor(CCD, new.pins, old.times[-1] - 600)
+        assert sensor.broken <= {"all pixels are clocked out"}
+        assert exposures_us(CCD, sensor.stored(new.words[len(old.words):]))[:3] == [(30,)] * 3
+
+
+def test_a_line_outlasts_two_tokens_at_its_end(bench: Bench) -> None:
+    """They count two pixel periods between two looks at the count."""
+    for delay in range(0, 270, 6):
+        _, sensor = watch(bench, CCD, [], [f"run {delay}", "upset 3", "run 700"])
+        assert sensor.edges("pulse0", 1)[-1] > len(sensor.pins["pulse0"]) - 280
+
+
 def test_the_core_tells_how_it_was_built(bench: Bench) -> None:
-    answers = bench(CCD, [f"read {ID}", f"read {LAYOUT}"]).answers
-    assert list(map(int, answers[1:])) == [int.from_bytes(b"WLT1", "big"), 3 << 16 | 6]
+    answers = bench(CCD, read(Reg.ID, Reg.LAYOUT, Reg.REVISION)).answers
+    assert list(map(int, answers[1:])) == [int.from_bytes(b"WLT1", "big"), 3 << 16 | 6, 1]
 
 
 def pulse(start: int, end: int) -> int:
@@ -194,28 +347,43 @@ def pulse(start: int, end: int) -> int:
 
 
 @pytest.mark.parametrize("board, register, value, rule", [
-    *long((TCD, PATTERN, 0x5555, "the clock has 0.8 to 4 MHz"),
-          (TCD, PULSE, pulse(7, 22), "SH lasts 1 us"),
-          (TCD, SHUTTER_FIRST, 9, "SH repeats after 10 us or more"),
-          (TCD, PATTERN, 0xcccc, "ICG rises while the clock is high"),
-          (TCD, PULSE, pulse(1, 39), "SH rises 100 to 1000 ns after ICG falls"),
-          (TCD, PULSE, pulse(17, 39), "SH rises 100 to 1000 ns after ICG falls"),
-          (TCD, PULSE, pulse(7, 66), "ICG rises 1 us after SH falls"),
-          (TCD, 0x2c, 3698, "all pixels are clocked out")),
-    (CCD, PULSE, pulse(6, 17), "SH is long enough"),
-    (CCD, PATTERN + 4, 0b111100, "the phases are opposite"),
-    (CCD, PULSE, pulse(7, 19), "the clocks stand still around SH"),
-    (CCD, PATTERN + 12, 0b010000, "reset and then clamp come before each pixel"),
-    (CCD, SHORTEST, 44, "all pixels are clocked out"),
-    (CIS, PULSE, pulse(3, 5), "the start pulse is long enough"),
-    (CIS, PULSE, pulse(0, 5), "the start pulse is steady at the clock's rise"),
-    (CIS, CONTROL, 0x71, "one LED is on at a time"),
-    (CIS, LIGHT_END, 9999, "the LEDs are off during the start pulse"),
-    (CIS, SHORTEST, 52, "all pixels are clocked out")])
+    *long((TCD, Reg.PATTERN, 0x5555, "the clock has 0.8 to 4 MHz"),
+          (TCD, Reg.PULSE, pulse(7, 22), "SH lasts 1 us"),
+          (TCD, Reg.SHUTTER_FIRST, 9, "SH repeats after 10 us or more"),
+          (TCD, Reg.PATTERN, 0xcccc, "ICG rises while the clock is high"),
+          (TCD, Reg.PULSE, pulse(1, 39), "SH rises 100 to 1000 ns after ICG falls"),
+          (TCD, Reg.PULSE, pulse(17, 39), "SH rises 100 to 1000 ns after ICG falls"),
+          (TCD, Reg.PULSE, pulse(7, 66), "ICG rises 1 us after SH falls"),
+          (TCD, Reg.PERIOD, 3698, "all pixels are clocked out")),
+    *long((TCD1708, Reg.PATTERN + 4, 0b010101, "the clock has at most 15 MHz"),
+          (TCD1708, Reg.PATTERN + 4, 0b001111, "the phases are opposite"),
+          (TCD1708, Reg.PATTERN + 8, 0b001000, "RS comes once while phase 2 is high"),
+          (TCD1708, Reg.PATTERN + 8, 0b000101, "RS comes once while phase 2 is high"),
+          (TCD1708, Reg.PATTERN + 12, 0b001110, "t15: CP falls before phase 2"),
+          (TCD1708, Reg.PATTERN + 12, 0b100011, "t16: CP does not rise before RS"),
+          (TCD1708, Reg.PATTERN + 12, 0b000001, "t17: CP falls 10 ns after RS"),
+          (TCD1708, Reg.PULSE, pulse(30, 89), "t3: SH lasts 1 to 5 us"),
+          (TCD1708, Reg.PULSE, pulse(30, 331), "t3: SH lasts 1 to 5 us"),
+          (TCD1708, Reg.PULSE, pulse(8, 98), "t1: phase 1 is high from 200 ns before SH"),
+          (TCD1708, Reg.PULSE, pulse(49, 139), "t5: phase 1 is high until 200 ns after SH"),
+          (TCD1708, Reg.PULSE, pulse(7, 97), "t18: CP is low from 200 ns before SH"),
+          (TCD1708, Reg.PULSE, pulse(49, 139), "t19: RS is low until 200 ns after SH"),
+          (TCD1708, Reg.PERIOD, 25 + 3795, "all pixels are clocked out")),
+    (CCD, Reg.PULSE, pulse(6, 17), "SH is long enough"),
+    (CCD, Reg.PATTERN + 4, 0b111100, "the phases are opposite"),
+    (CCD, Reg.PULSE, pulse(7, 19), "the clocks stand still around SH"),
+    (CCD, Reg.PATTERN + 12, 0b010000, "reset and then clamp come before each pixel"),
+    (CCD, Reg.SHORTEST, 44, "all pixels are clocked out"),
+    (CIS, Reg.PULSE, pulse(3, 5), "the start pulse is long enough"),
+    (CIS, Reg.PULSE, pulse(0, 5), "the start pulse is steady at the clock's rise"),
+    (CIS, Reg.CONTROL, 0x71, "one LED is on at a time"),
+    (CIS, Reg.LIGHT_END, 9999, "the LEDs are off during the start pulse"),
+    (CIS, Reg.SHORTEST, 52, "all pixels are clocked out")])
 def test_the_models_notice(bench: Bench, board: Board, register: int, value: int,
                            rule: str) -> None:
-    _, sensor = watch(bench, board, [f"spoil {register} {value}", *RGB[:3 * (board == CIS)]],
-                      ["run 600", "enable 1", f"run {125_000 if board == TCD else 2000}"])
+    mclks = {TCD: 125_000, TCD1708: 50_000}.get(board, 2000)
+    _, sensor = watch(bench, board, [f"spoil {register:d} {value}", *RGB[:3 * (board == CIS)]],
+                      ["run 600", "enable 1", f"run {mclks}"])
     assert rule in sensor.broken
 
 
@@ -225,6 +393,10 @@ def test_the_models_notice(bench: Bench, board: Board, register: int, value: int
     (replace(TCD, core=Core(8199, 8, 20, 1)), "", "16, 24 or 32"),
     (replace(TCD, mclk_hz=16_000_001), "", "0.8 to 4 MHz"),
     (replace(TCD, mclk_hz=3_199_999), "", "0.8 to 4 MHz"),
+    (replace(TCD1708, pixels=3796), "", "at least 7594"),
+    (replace(TCD1708, core=Core(8216, 10, 4, 2)), "", "at least 6"),
+    (replace(TCD1708, mclk_hz=90_000_001), "", "0.04 to 15 MHz"),
+    (replace(TCD1708, mclk_hz=239_999), "", "0.04 to 15 MHz"),
     (replace(CCD, core=CORES[2]), "", "at least 6"),
     (replace(CCD, mclk_hz=60_000_000, guard_ns=1_000_000), "", "must fit"),
     (replace(CIS, mclk_hz=0), "", "1000 pixels a second"),
@@ -245,3 +417,10 @@ def test_a_wrong_parameter_is_named(parameter: str) -> None:
     done = subprocess.run([*VERILATOR, "--lint-only", "--top-module", "wm8199_scanner",
                            f"-G{parameter}", *map(str, RTL)], text=True, capture_output=True)
     assert done.returncode and f"{parameter.split('=')[0]}_must" in done.stderr
+
+
+@pytest.mark.parametrize("part", [8213, 8214])
+def test_a_part_with_the_wm8199s_timing_is_taken(part: int) -> None:
+    done = subprocess.run([*VERILATOR, "--lint-only", "--top-module", "wm8199_scanner",
+                           f"-GPART={part}", *map(str, RTL)], text=True, capture_output=True)
+    assert (done.returncode, done.stderr) == (0, "")

@@ -11,7 +11,7 @@ import pytest
 import host_model
 
 MCLK, VSMP, RSMP, ACYC, SCK, SDI, SEN = range(7)
-PARTS = ("wm8141", "wm8152", "wm8198", "wm8199", "wm8216")
+PARTS = ("wm8141", "wm8152", "wm8198", "wm8199", "wm8213", "wm8216")
 # In registers 1 and 8
 MONO, VSMPDET, POSNNEG = 0x04, 0x01, 0x10
 # The time in ns, the signal and its new level
@@ -19,29 +19,29 @@ Edge = tuple[float, int, int]
 
 # The two edges, and the least ns between them in the order of PARTS. 0 is no rule.
 RULES = {
-    "VSMP set-up time": ((VSMP, 1), (MCLK, 1), (10, 6, 10, 5, 0)),
-    "VSMP hold time": ((MCLK, 1), (VSMP, 0), (10, 3, 5, 3, 0)),
-    "ACYC set-up time": ((ACYC, 1), (MCLK, 1), (10, 0, 10, 5, 0)),
-    "ACYC hold time": ((MCLK, 1), (ACYC, 0), (10, 0, 5, 3, 0)),
-    "VSMP pulse width": ((VSMP, 1), (VSMP, 0), (0, 0, 0, 0, 5)),
-    "RSMP pulse width": ((RSMP, 1), (RSMP, 0), (0, 0, 0, 0, 5)),
-    "MCLK rising to VSMP rising": ((MCLK, 1), (VSMP, 1), (0, 0, 0, 0, 3)),
-    "MCLK falling to VSMP falling": ((MCLK, 0), (VSMP, 0), (0, 0, 0, 0, 5)),
-    "VSMP falling to MCLK rising": ((VSMP, 0), (MCLK, 1), (0, 0, 0, 0, 1)),
-    "SCK high time": ((SCK, 1), (SCK, 0), (37.5, 18.8, 37.5, 18.8, 37.5)),
-    "SCK low time": ((SCK, 0), (SCK, 1), (37.5, 18.8, 37.5, 18.8, 37.5)),
-    "SDI set-up time": ((SDI, 1), (SCK, 1), (10, 6, 10, 6, 6)),
-    "SDI hold time": ((SCK, 1), (SDI, 1), (10, 6, 10, 6, 6)),
-    "SCK to SEN set-up time": ((SCK, 0), (SEN, 1), (20, 12, 20, 12, 0)),
-    "SCK rising to SEN rising": ((SCK, 1), (SEN, 1), (0, 0, 0, 0, 37.5)),
-    "SEN pulse width": ((SEN, 1), (SEN, 0), (50, 25, 50, 25, 60)),
-    "SEN to SCK set-up time": ((SEN, 0), (SCK, 1), (20, 12, 20, 12, 12)),
+    "VSMP set-up time": ((VSMP, 1), (MCLK, 1), (10, 6, 10, 5, 5, 0)),
+    "VSMP hold time": ((MCLK, 1), (VSMP, 0), (10, 3, 5, 3, 3, 0)),
+    "ACYC set-up time": ((ACYC, 1), (MCLK, 1), (10, 0, 10, 5, 5, 0)),
+    "ACYC hold time": ((MCLK, 1), (ACYC, 0), (10, 0, 5, 3, 3, 0)),
+    "VSMP pulse width": ((VSMP, 1), (VSMP, 0), (0, 0, 0, 0, 0, 5)),
+    "RSMP pulse width": ((RSMP, 1), (RSMP, 0), (0, 0, 0, 0, 0, 5)),
+    "MCLK rising to VSMP rising": ((MCLK, 1), (VSMP, 1), (0, 0, 0, 0, 0, 3)),
+    "MCLK falling to VSMP falling": ((MCLK, 0), (VSMP, 0), (0, 0, 0, 0, 0, 5)),
+    "VSMP falling to MCLK rising": ((VSMP, 0), (MCLK, 1), (0, 0, 0, 0, 0, 1)),
+    "SCK high time": ((SCK, 1), (SCK, 0), (37.5, 18.8, 37.5, 18.8, 37.5, 37.5)),
+    "SCK low time": ((SCK, 0), (SCK, 1), (37.5, 18.8, 37.5, 18.8, 37.5, 37.5)),
+    "SDI set-up time": ((SDI, 1), (SCK, 1), (10, 6, 10, 6, 6, 6)),
+    "SDI hold time": ((SCK, 1), (SDI, 1), (10, 6, 10, 6, 6, 6)),
+    "SCK to SEN set-up time": ((SCK, 0), (SEN, 1), (20, 12, 20, 12, 12, 0)),
+    "SCK rising to SEN rising": ((SCK, 1), (SEN, 1), (0, 0, 0, 0, 0, 37.5)),
+    "SEN pulse width": ((SEN, 1), (SEN, 0), (50, 25, 50, 25, 60, 60)),
+    "SEN to SCK set-up time": ((SEN, 0), (SCK, 1), (20, 12, 20, 12, 12, 12)),
 }
 
 
 @functools.cache
 def program() -> Path:
-    return host_model.program([Path(__file__).with_name("pins") / "edges.c"])
+    return host_model.program([Path(__file__).with_name("edges.c")])
 
 
 def play(part: str, edges: Iterable[Edge], setup1: int = 0,
@@ -75,7 +75,7 @@ def test_least_time(rule: str) -> None:
         assert (rule in play(part, too_soon)[1]) == bool(least), part
 
 
-@pytest.mark.parametrize("part, period_ns", zip(PARTS, (84, 42, 84, 42, 84)))
+@pytest.mark.parametrize("part, period_ns", zip(PARTS, (84, 42, 84, 42, 84, 84)))
 def test_a_violation_that_repeats_is_recorded_once(part: str, period_ns: int) -> None:
     assert play(part, clock(14, period_ns, SCK))[1] == []
     assert play(part, clock(14, period_ns - 1, SCK))[1] == ["SCK period"]
