@@ -8,20 +8,17 @@ Debian's dt-schema is too old for "make dt_binding_check", so these tests call
 its programs on a copy of the schemas that the binding refers to.
 """
 
-import json
 import re
-import shutil
 from pathlib import Path
-from typing import Any
 
 import pytest
 
 import guest
 from afevm import boards, kernels
 from afevm.host import TOP, call
+from dtschemas import BINDING, validate
 
-BINDING = "iio/adc/wlf,wm8199.yaml"
-PARTS = ("wm8141", "wm8152", "wm8198", "wm8199", "wm8216")
+PARTS = ("wm8141", "wm8152", "wm8198", "wm8199", "wm8213", "wm8214", "wm8216")
 OVERLAYS = TOP / "dt-bindings/overlays"
 
 BOARD = """/dts-v1/;
@@ -76,9 +73,12 @@ RIGHT = [
     "wm8199 wlf,stored-slots=<3> wlf,packet-bytes=<1048576>",
     "wm8199 capture-gpios=G interrupts-extended=<&gpio0,1,1>",
     "wm8199 wlf,line-length=<65536> wlf,active-pixels=<0,65536>",
-    "wm8199 wlf,line-length=<1>",
+    "wm8199 wlf,line-length=<1> wlf,no-reset-level",
     "wm8199 wlf,active-pixels=<10,90> wlf,masked-pixels=<0,10>",
     *(f"wm8199 wlf,mclk-per-pixel=<{n}>" for n in (2, 3, 8, 10, 1024)),
+    "wm8213 oeb-gpios=G wlf,auto-cycle wlf,forced-input=<0> spi-max-frequency=<12000000>",
+    'wm8213 bus-width=<8> vrt-supply=R vrb-supply=R vrx-supply=R wlf,vsmp-edge="falling"',
+    "wm8214 line-gpios=G wlf,forced-input=<0> spi-max-frequency=<25000000>",
     *(f"wm8216 wlf,mclk-per-pixel=<{n}>" for n in (1, 5, 9)),
     "wm8216 vrt-supply=R vrb-supply=R vrx-supply=R vrlc-supply=R",
     "wm8216 data-shift=<6> oeb-gpios=G @0 @1",
@@ -93,23 +93,24 @@ WRONG = [
         "wlf,line-length", "wlf,video-polarity", "sen-gpios")),
     *(f"{part} {prop} {prop.split('=')[0]}" for prop, parts in {
         "oeb-gpios=G": "wm8152",
-        "reset-gpios=G": "wm8152 wm8198 wm8199 wm8216",
+        "reset-gpios=G": "wm8152 wm8198 wm8199 wm8213 wm8216",
         "line-gpios=G": "wm8216",
         "vrx-supply=R": "wm8141 wm8152 wm8198 wm8199",
         "wlf,auto-cycle": "wm8152 wm8216",
         "wlf,forced-input=<0>": "wm8152 wm8216",
+        "wlf,forced-input=<1>": "wm8213 wm8214",
         'wlf,vsmp-edge="rising"': "wm8216",
-        "wlf,8-bit-linearity": "wm8141 wm8152 wm8198 wm8216",
-        "spi-max-frequency=<12000001>": "wm8141 wm8198 wm8216",
+        "wlf,8-bit-linearity": "wm8141 wm8152 wm8198 wm8214 wm8216",
+        "spi-max-frequency=<12000001>": "wm8141 wm8198 wm8213 wm8216",
         "spi-max-frequency=<24000001>": "wm8152 wm8199",
         "bus-width=<4>": "wm8216",
-        "bus-width=<6>": "wm8152 wm8198 wm8199",
+        "bus-width=<6>": "wm8152 wm8198 wm8199 wm8213",
         "bus-width=<8>": "wm8152 wm8216",
-        "bus-width=<10>": "wm8141 wm8199",
+        "bus-width=<10>": "wm8141 wm8199 wm8214",
         "bus-width=<12>": "wm8198 wm8199",
         "wlf,mclk-per-pixel=<0>": "wm8216",
-        "wlf,mclk-per-pixel=<1>": "wm8141 wm8199",
-        "wlf,mclk-per-pixel=<4>": "wm8152 wm8198",
+        "wlf,mclk-per-pixel=<1>": "wm8141 wm8199 wm8213",
+        "wlf,mclk-per-pixel=<4>": "wm8152 wm8198 wm8214",
         "wlf,mclk-per-pixel=<9>": "wm8199",
         "wlf,mclk-per-pixel=<1026>": "wm8199 wm8216",
         "wlf,line-length=<101>": "wm8216",
@@ -138,6 +139,7 @@ WRONG = [
     "wm8141 bus-width=<12> data-shift=<5> data-shift",
     "wm8141 wlf,flag-lanes data-shift=<2> wlf,flag-lanes",
     "wm8152 @0 @1 line-gpios",
+    'wm8199 wlf,capture-layout="samples" io-backends=<&clk> dmas',
     "wm8198 wlf,forced-input=<0> @1 @2 wlf,auto-cycle",
     "wm8199 wlf,auto-cycle line-gpios=G line-gpios",
     "wm8199 @3 channel@3",
@@ -176,6 +178,7 @@ WIRES = {
     "reset-gpios": "<&sim PIN_NRESET 1>", "line-gpios": "<&sim PIN_LINE 0>",
     "capture-gpios": "<&sim PIN_CAPTURE 0>", "clocks": "<&sim>",
     "interrupts-extended": "<&sim PIN_OVERRUN 1>", "dmas": "<&sim 0>",
+    "io-backends": "<&sim>",
     "avdd-supply": "<&avdd>", "vrt-supply": "<&dvdd2>",
     **dict.fromkeys(("dvdd1-supply", "dvdd2-supply", "vrb-supply",
                      "vrx-supply", "vrlc-supply"), "<&low>"),
@@ -235,50 +238,6 @@ def compile_text(text: str, dtb: Path) -> Path:
     return compile_tree(dtb.with_suffix(".dts"), dtb)
 
 
-def reach_cells(schema: Any) -> None:
-    """Apply multipleOf to a property's cell; this dt-schema forgets to."""
-    if isinstance(schema, dict):
-        for inner in schema.values():
-            reach_cells(inner)
-        if "multipleOf" in schema:
-            cell = {"multipleOf": schema.pop("multipleOf")}
-            schema.setdefault("allOf", []).append({"items": {"items": cell}})
-    elif isinstance(schema, list):
-        for inner in schema:
-            reach_cells(inner)
-
-
-@pytest.fixture(scope="module")
-def bindings(tmp_path_factory: pytest.TempPathFactory) -> Path:
-    into = tmp_path_factory.mktemp("dt") / "bindings"
-    theirs = kernels.source() / "Documentation/devicetree/bindings"
-    shutil.copytree(TOP / "dt-bindings/iio", into / "iio")
-    (into / "spi").mkdir()
-    for path in (*theirs.glob("spi/*peripheral-props.yaml"),
-                 theirs / "iio/adc/adc.yaml"):
-        shutil.copy(path, into / path.relative_to(theirs))
-    return into
-
-
-@pytest.fixture(scope="module")
-def schema(bindings: Path) -> Path:
-    path = bindings.parent / "schema.json"
-    assert call("dt-mk-schema", "-j", "-o", path, bindings) == ""
-    schemas = json.loads(path.read_text())
-    reach_cells(schemas[f"http://devicetree.org/schemas/{BINDING}#"])
-    path.write_text(json.dumps(schemas))
-    return path
-
-
-def validate(schema: Path, *dtbs: Path, only: str = "") -> tuple[int, str]:
-    """Return the number of nodes that the binding took, and the complaints."""
-    text = call("dt-validate", "-M", "-s", schema,
-                *(("-l", only) if only else ()), *dtbs)
-    matches = r"^.*: matched on schema\(s\)\n(?:\thttp.*\n)+"
-    ours = [m for m in re.findall(matches, text, re.M) if BINDING in m]
-    return len(ours), re.sub(matches, "", text, flags=re.M)
-
-
 @pytest.fixture(scope="module")
 def complaints(schema: Path) -> dict[str, str]:
     """What dt-schema says of each case. One tree holds them all, for speed."""
@@ -332,7 +291,7 @@ def test_binding_is_valid(bindings: Path) -> None:
 
 def test_binding_names_what_the_driver_reads() -> None:
     driver = "".join(path.read_text() for path in
-                     (TOP / "drivers/iio/adc/wm8199").glob("*.c"))
+                     (TOP / "drivers/iio/adc/wm8199").glob("*.c") if path.name != "bridge.c")
     binding = (TOP / "dt-bindings" / BINDING).read_text()
     assert (set(re.findall(r'"(wlf,[\w-]+)"', driver)) ==
             set(re.findall(r"^ +(?:- )?(wlf,[\w-]+):?$", binding, re.M)))
@@ -388,9 +347,11 @@ def test_probe_names_what_is_wrong(refusals: dict[str, str | None]) -> None:
 TIMER = "iio/adc/wlf,wm8199-timer.yaml"
 
 
-def test_timer_binding_is_valid(bindings: Path, schema: Path, tmp_path: Path) -> None:
-    assert call("dt-doc-validate", "-u", bindings, bindings / TIMER) == ""
-    example = compile_text(call("dt-extract-example", bindings / TIMER), tmp_path / "example.dtb")
+@pytest.mark.parametrize("name", [TIMER, "iio/adc/wlf,wm8199-spi-bridge.yaml"])
+def test_other_bindings_are_valid(name: str, bindings: Path, schema: Path,
+                                  tmp_path: Path) -> None:
+    assert call("dt-doc-validate", "-u", bindings, bindings / name) == ""
+    example = compile_text(call("dt-extract-example", bindings / name), tmp_path / "example.dtb")
     assert call("dt-validate", "-s", schema, example) == ""
 
 
@@ -401,12 +362,17 @@ def test_timer_trees(schema: Path, tmp_path: Path) -> None:
              ("two-phase-ccd", pulse + guard, ""), ("tcd1305", pulse, "wlf,sensor"),
              ("tcd1304", pulse, "pulse-ns"), ("contact", "", "pulse-ns"),
              ("contact", pulse + guard, "guard-ns"), ("two-phase-ccd", pulse, "guard-ns"),
+             ("tcd1708", "", ""), ("tcd1708", guard, "guard-ns"),
+             ("toshiba-two-phase-ccd", pulse + guard, ""),
+             ("toshiba-two-phase-ccd", pulse, "guard-ns"),
+             ("tcd1304", "wlf,trigger-divider = <65536>;", ""),
+             ("tcd1304", "wlf,trigger-divider = <0>;", "trigger-divider"),
              ("tcd1304", 'wlf,inverted-pins = "clock4";', "inverted-pins")]
-    nodes = "".join(f"""timer@{i} {{ compatible = "wlf,wm8199-timer"; reg = <{i} 1>;
+    nodes = "".join(f"""timer@{i:x} {{ compatible = "wlf,wm8199-timer"; reg = <{i} 1>;
         clocks = <&clk>; wlf,front-end = <&reg>; wlf,sensor = "{sensor}"; {more} }};"""
                     for i, (sensor, more, _) in enumerate(cases))
     said = call("dt-validate", "-s", schema, "-l", TIMER,
                 compile_text(BOARD % nodes, tmp_path / "timers.dtb")).splitlines()
     for i, (_, _, word) in enumerate(cases):
-        complaint = "".join(line for line in said if f"timer@{i}:" in line)
+        complaint = "".join(line for line in said if f"timer@{i:x}:" in line)
         assert word in complaint and bool(word) == bool(complaint), cases[i]

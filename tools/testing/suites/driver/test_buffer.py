@@ -28,6 +28,8 @@ DESIGNS = {
     f"line-{line}": Design("wm8199", CYCLE, layout="packed", width=4, line=line)
     for line in (1, 2, 4097, 65536)
 }
+# With -d, through the buffer's own descriptor
+MODES = ["block", "poll", "block -d", "poll -d"]
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +46,7 @@ def check(boards: dict[str, Board], name: str, scans: int,
 
 
 @pytest.mark.parametrize("name", ["copied", "unpacked"])
-@pytest.mark.parametrize("mode", ["block", "poll"])
+@pytest.mark.parametrize("mode", MODES)
 def test_read_sizes(boards: dict[str, Board], name: str, mode: str) -> None:
     for size in (1, 5, 6, 7, 4096, 1_000_003):
         check(boards, name, min(1000 * size, 40_000), f"-m {mode} -b {size}")
@@ -94,7 +96,7 @@ def test_unread_scans_are_counted(boards: dict[str, Board]) -> None:
     assert_same(as_scans(result.out, RGB), DESIGNS["copied"].expect(RGB, 101))
 
 
-@pytest.mark.parametrize("mode", ["block", "poll"])
+@pytest.mark.parametrize("mode", MODES)
 def test_error_reaches_a_reader_below_its_watermark(boards: dict[str, Board], mode: str) -> None:
     board = boards["copied"]
     board.set(**{"buffer/watermark": 4000})

@@ -26,7 +26,7 @@ def design(variant: str, polarity: str) -> Design:
 
 
 DESIGNS = {f"{variant} {polarity}": design(variant, polarity)
-           for variant in (*PARTS, "wm8141-3v3") for polarity in PGAFS}
+           for variant in (*PARTS, "wm8141-3v3", "wm8214") for polarity in PGAFS}
 
 
 @pytest.fixture(scope="module")
@@ -137,6 +137,7 @@ def test_gain_ends_and_junk(boards: dict[str, Board], name: str) -> None:
     ("wm8152", [(260, 2660), (390, 4160)]),
     ("wm8198", [(260, 2810), (390, 4140)]),
     ("wm8199", [(260, 2810), (390, 4140)]),
+    ("wm8213", [(400, 2050), (400, 3000)]),
     ("wm8216", [(400, 2050), (400, 3000)])])
 def test_clamp_dac(boards: dict[str, Board], name: str,
                    ends_mv: list[tuple[int, int]]) -> None:
@@ -152,7 +153,7 @@ def test_clamp_dac(boards: dict[str, Board], name: str,
 
 @pytest.mark.parametrize("name, mclk_mhz", [
     ("wm8141", 12), ("wm8141-3v3", 8), ("wm8152", 24), ("wm8198", 24),
-    ("wm8199", 40), ("wm8216", 60)])
+    ("wm8199", 40), ("wm8213", 24), ("wm8214", 40), ("wm8216", 60)])
 def test_sampling_frequency(boards: dict[str, Board], name: str,
                             mclk_mhz: int) -> None:
     board, most = fresh(boards, name), mclk_mhz * 1_000_000 // 6

@@ -12,7 +12,7 @@ from afevm import build, kernels
 from afevm.arch import ARCHES
 from afevm.scene import photograph
 from datasheet import Array
-from guest import Board, boot
+from guest import KERNEL, Board, boot
 from scans import (READDEV, RGB, Design, as_scans, assert_same, capture, ending,
                    read_picture, read_to_the_end)
 
@@ -36,11 +36,12 @@ class Machine:
 
 OTHER_MACHINES = [Machine("armhf"), Machine(kernel="6.1"), Machine("armhf", "6.1"),
                   Machine(old_dma_drivers=True), Machine(kernel="debug")]
+MACHINES = [pytest.param(Machine(kernel=KERNEL))] if KERNEL else [
+    pytest.param(Machine()), *(pytest.param(m, marks=pytest.mark.long) for m in OTHER_MACHINES)]
 Boards = dict[str, Board]
 
 
-@pytest.fixture(scope="module", ids=str, params=[
-    Machine(), *(pytest.param(m, marks=pytest.mark.long) for m in OTHER_MACHINES)])
+@pytest.fixture(scope="module", ids=str, params=MACHINES)
 def machine(request: pytest.FixtureRequest) -> Machine:
     assert isinstance(request.param, Machine)
     return request.param
@@ -145,10 +146,11 @@ def test_twenty_restarts(board: Board, truth: Array, machine: Machine, name: str
 
 
 def test_stalled_reader(board: Board, truth: Array) -> None:
+    """The capture hardware stops before the reader is back, and the good scans stay."""
     set_up(board, 25_000)
     board.sim(pace="flood")
     assert good_scans(board, truth, "overflow",
-                      first="await $D/stream_error overflow") >= 25_000
+                      first="await $D/stream_error overflow; await_capture_off") >= 25_000
 
 
 @pytest.mark.parametrize("fault, mode", [("overrun", "block"), ("dma-error", "poll")])
@@ -161,6 +163,14 @@ def test_loss(board: Board, truth: Array, machine: Machine, name: str, fault: st
     scans = good_scans(board, truth, "overrun", f"-m {mode}")
     # xilinx_dma withholds a batch of packets.
     assert (10_000 if name == "xilinx-dma" else 29_000) < scans <= 30_000
+
+    # A hung bus outlasts the stream, until the FPGA is reset.
+    if (name, fault) == ("adi-dmac", "dma-error"):
+        board.sim(pace="realtime")
+        assert good_scans(board, truth, "overrun") == 0
+        board.run("""unbind; cd /sys/bus/platform/drivers/dma-axi-dmac
+            for engine in *dma-controller*; do echo $engine >unbind; echo $engine >bind; done
+            [ -e $SPI/driver ] || bind""")
 
 
 @pytest.mark.parametrize("name", ENGINES[:2])
@@ -219,7 +229,7 @@ def test_late_interrupts_cannot_spoil_a_cyclic_stream(board: Board, truth: Array
 @pytest.mark.parametrize("name", ["soc-fifo"])
 def test_queued_transfers_lose_data_on_a_fifo(board: Board, machine: Machine) -> None:
     module = build.module(kernels.get(machine.kernel, ARCHES[machine.arch]),
-                          "tools/testing/suites/fifo-client")
+                          "tools/testing/suites/driver/fifo-client")
     shutil.copy(module, board.guest.dir)
     board.set(sampling_frequency=250_000)
     # This client has no IIO buffer, whose reader the source could wait for.
@@ -234,6 +244,19 @@ def test_queued_transfers_lose_data_on_a_fifo(board: Board, machine: Machine) ->
         rmmod fifo_client; echo >$SPI/driver_override; DRIVER=$ours; bind
         echo 0 >$SIM/violations""").text.split()
     assert int(overruns[0]) >= 7 and overruns[1] == "0"
+
+
+@pytest.mark.long
+def test_narrow_engine_needs_no_bounce_buffer() -> None:
+    """The engine reaches only the first half of the memory."""
+    with boot('''#include "adi-dmac.dts"
+                 &amba { dma-ranges = <0x40000000 0 0x40000000 0x10000000>; };''',
+              ideal=True, memory_mib=512) as vm:
+        [board] = vm.boards
+        truth = Design("wm8199").expect(RGB, 3000, read_picture(photograph()))
+        assert_same(capture(board, RGB, 3000), truth, within=1)
+        assert board.run("""cd /sys/kernel/debug/swiotlb
+            [ $(cat io_tlb_nslabs) != 0 ]; start 0 1 2; cat io_tlb_used""").text == "0"
 
 
 @pytest.mark.long

@@ -4,12 +4,13 @@
 On the debug kernel, where a warning fails the test that caused it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import TypeVar
 
 import numpy as np
 import pytest
 
-from guest import Board
+from guest import KERNEL, Board
 from scans import (LINE, READDEV, RGB, Design, as_scans, assert_same,
                    boot_designs, capture, ending, read_to_the_end)
 
@@ -30,6 +31,13 @@ DESIGNS = {
 # All but one of these store 6 bytes a pixel, in blocks of this many pixels.
 BLOCK = 256 // 6 + 1
 EITHER = pytest.mark.parametrize("name", ["copied", "unpacked"])
+Test = TypeVar("Test", bound=Callable[..., None])
+
+
+def debug_kernel_only(test: Test) -> Test:
+    """Leave out a test that needs that kernel's tools, if another kernel is forced."""
+    setattr(test, "__test__", KERNEL in (None, "debug"))
+    return test
 
 
 @pytest.fixture(scope="module")
@@ -62,13 +70,13 @@ def good_scans(board: Board, name: str, error: str, options: str = "",
 def test_stalled_reader(board: Board, name: str, pace: str) -> None:
     board.sim(pace=pace)
     scans = good_scans(board, name, "overflow",
-                       first="await $D/stream_error overflow")
+                       first="await $D/stream_error overflow; await_capture_off")
     # A second of pixels, and buffer/length
     assert scans >= 4000 + 4096
 
 
 @EITHER
-@pytest.mark.parametrize("mode", ["block", "poll"])
+@pytest.mark.parametrize("mode", ["block", "poll -d"])
 @pytest.mark.parametrize("fault, lost", [
     ("dma-error", BLOCK), ("short-block", 4), ("overrun", BLOCK)])
 def test_engine_faults(board: Board, name: str, mode: str, fault: str,
@@ -114,6 +122,22 @@ def test_late_write(board: Board, name: str, fault: str) -> None:
     # In the red line of row 20, early in a block; a row has 90 bytes.
     board.sim(fault=f"{fault} 1810")
     assert 17 * 5 <= good_scans(board, name, "late-line") <= 20 * 5
+
+
+@pytest.mark.parametrize("name", ["switched"])
+def test_missed_line_with_unequal_gains(board: Board, name: str) -> None:
+    """A line in the wrong color shows only by its gain."""
+    gains = {0: 1.0, 1: 1.1, 2: 1.2}
+    truth = np.hstack([DESIGNS[name].expect([c], 1000, gain=gains[c]) for c in RGB])
+    board.set(**{f"in_voltage{c}_hardwaregain": gains[c] for c in RGB})
+    # A line has 408 bytes.
+    for line in range(6, 12):
+        board.sim(fault=f"missed-line {408 * line + 10}")
+        got = read_to_the_end(board, RGB)
+        assert board.get("stream_error") == "late-line"
+        assert len(got) >= 2 * 68
+        assert_same(got, truth[:len(got)])
+    board.set(**{f"in_voltage{c}_hardwaregain": 1 for c in RGB})
 
 
 @pytest.mark.parametrize("name", ["switched"])
@@ -209,29 +233,48 @@ def test_50_binds(board: Board, name: str) -> None:
     assert board.stats()["power_ups"] == before + 50
 
 
+@debug_kernel_only
 def test_no_mapping_is_left(boards: dict[str, Board]) -> None:
-    """Before the tests below, whose failed allocations end DMA API debugging"""
+    """Before the tests below, whose failed allocations can end DMA API debugging"""
     count = "grep -c afe-sim /sys/kernel/debug/dma-api/dump || true"
     assert int(boards["copied"].run(f"trap stop EXIT; start 0; {count}").text)
     assert boards["copied"].run(count).text == "0"
 
 
-def starve(board: Board, do: str, undo: str) -> list[str]:
+def starve(board: Board, do: str, undo: str, pages: bool = False) -> list[str]:
+    """Fail each kmalloc() in turn, or else each allocation of pages.
+
+    Only the first come in the same order every time. The kernel's checkers take pages,
+    and objects from caches of their own, at random.
+    """
     return board.run(f"""cd /sys/kernel/debug
-        for knob in fail*/verbose fail*/ignore-gfp-wait \\
-                    fail_page_alloc/min-order; do echo 0 >$knob; done
+        for knob in fail*/verbose fail*/ignore-gfp-wait; do echo 0 >$knob; done
+        echo 1 >failslab/cache-filter
+        for knob in /sys/kernel/slab/kmalloc-*/failslab; do echo {int(not pages)} >$knob; done
+        echo {0 if pages else 99} >fail_page_alloc/min-order
         choose 0 1 2
         starve {do} {undo}""").text.split()
 
 
 @pytest.mark.parametrize("name", ["unpacked", "switched"])
+@debug_kernel_only
 def test_no_memory_to_enable(board: Board, name: str) -> None:
     results = starve(board, "$D/buffer/enable 1", "$D/buffer/enable 0")
-    # The debugging options allocate too, and not the same each time.
-    assert {"ENOMEM", "EIO"} <= set(results) and results[-1] == "ok"
+    # A stream cannot start without its first four descriptors, and can without any other.
+    assert results.count("EIO") == 4
+    assert set(results) == {"ENOMEM", "EIO", "ok"} and results[-1] == "ok"
+
+
+@pytest.mark.parametrize("name", ["unpacked"])
+@debug_kernel_only
+def test_no_page_for_the_ring(board: Board, name: str) -> None:
+    """The ring has at least 12 pages. Without one of them, a smaller ring will do."""
+    results = starve(board, "$D/buffer/enable 1", "$D/buffer/enable 0", pages=True)
+    assert results.count("ok") > 12 and results[-1] == "ok"
 
 
 @pytest.mark.parametrize("name", ["switched"])
+@debug_kernel_only
 def test_no_memory_to_probe(board: Board, name: str) -> None:
     results = starve(board, "$(unbind)$DRIVER/bind ${SPI##*/}",
                      "$DRIVER/unbind ${SPI##*/}")
@@ -240,6 +283,7 @@ def test_no_memory_to_probe(board: Board, name: str) -> None:
     board.run("bind")
 
 
+@debug_kernel_only
 def test_nothing_leaked(boards: dict[str, Board]) -> None:
     """Last: with the driver unloaded, no memory is left."""
     # kmemleak ignores objects younger than 5 s, and needs two scans.

@@ -62,6 +62,11 @@ DESIGNS = {
     "wm8199-4x4": Design("wm8199", CYCLE, layout="beats", width=4, ratio=2),
     "wm8199-packed": Design("wm8199", CYCLE + delay(3), layout="packed",
                             width=4),
+    "wm8213-samples": Design("wm8213", delay(1), width=4, ratio=8),
+    "wm8213-8+8": Design("wm8213", delay(3), layout="beats", ratio=3),
+    "wm8213-cycle": Design("wm8213", CYCLE + "wlf,forced-input = <0>;" + delay(0, 2),
+                           layout="packed", width=4, polarity="positive"),
+    "wm8214-line": Design("wm8214", LINE + "wlf,forced-input = <0>;", layout="beats", ratio=2),
     "wm8216-samples": Design("wm8216", ratio=2),
     "wm8216-beats": Design("wm8216", lanes(6) + delay(3), layout="beats",
                            ratio=5, polarity="positive"),
@@ -102,6 +107,8 @@ def test_every_mode(boards: dict[str, Board], name: str) -> None:
         for column, ch in enumerate(channels):
             assert_same(got[:, [column]],
                         design.expect([ch], SCANS, dac=dacs[ch]))
+        assert (board.get("stream_all_channels") == "1") == (
+            (mode, tuple(RGB[:design.part.channels])) in modes(design))
     assert board.violations() == ""
 
 

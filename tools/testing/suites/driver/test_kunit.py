@@ -54,7 +54,8 @@ CASES = cases_in_sources()
 
 @pytest.fixture(scope="module")
 def vm() -> Iterator[Guest]:
-    with boot("wm8199", kernel="debug") as guest:
+    # User-Mode Linux cannot force interrupts into threads.
+    with boot("wm8199", kernel="debug", append="threadirqs") as guest:
         yield guest
 
 

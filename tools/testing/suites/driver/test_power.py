@@ -29,7 +29,7 @@ def test_down_while_idle(boards: dict[str, Board], name: str) -> None:
     assert board.stats()["mclk_hz"] and board.stats()["outputs_on"]
 
     board.run(f"stop; {ASLEEP}")
-    # On the parts with three inputs, SELPD would override EN.
+    # SELPD would override EN, on the parts that have it.
     assert not board.registers()[0x01] & (1 if name in ("wm8152", "wm8216") else 9)
     assert board.stats()["mclk_hz"] == 0
     # WM8152 cannot switch its outputs off.
@@ -38,7 +38,8 @@ def test_down_while_idle(boards: dict[str, Board], name: str) -> None:
 
 @pytest.mark.parametrize("name, channels, reg, down", [
     ("wm8141", "1", 0x09, 0b101), ("wm8198", "0 2", 0x09, 0b010),
-    ("wm8199", "2", 0x09, 0b011), ("wm8216", "0", 0x07, 0b10)])
+    ("wm8199", "2", 0x09, 0b011), ("wm8213", "0 2", 0x07, 0b010),
+    ("wm8216", "0", 0x07, 0b10)])
 def test_unused_channels_are_down(boards: dict[str, Board], name: str,
                                   channels: str, reg: int, down: int) -> None:
     board = boards[name]
@@ -46,7 +47,8 @@ def test_unused_channels_are_down(boards: dict[str, Board], name: str,
     registers = board.registers()
     board.run("stop")
     assert registers[reg] == down
-    assert registers[0x01] & 8 or name == "wm8216"
+    # SELDIS needs SELPD.
+    assert registers[0x01] & 8 or reg != 0x09
 
 
 @pytest.mark.parametrize("name", PARTS)

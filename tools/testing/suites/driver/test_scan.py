@@ -105,3 +105,10 @@ def test_description(boards: dict[str, Board], name: str) -> None:
         "length", "active_start", "active_length", "masked_start",
         "masked_length", "interleave")] == [LINE, 24, 600, 4, 16,
                                             2 if name == "wm8216" else 1]
+
+
+def test_what_a_remote_client_asks(boards: dict[str, Board]) -> None:
+    board = boards["wm8199"]
+    node = board.run("readlink -f $D/of_node").text.partition("/devicetree/base")[2]
+    assert node.endswith("/adc@0") and board.get("fwnode_path") == node
+    assert board.get("stream_all_channels") == "1"

@@ -15,9 +15,9 @@ from afetools import (FAILED, LOST, OK, PATIENT, SANITIZED, Floats, capture, cha
 from afevm import scene
 from afevm.host import TOP, call
 from datasheet import Array
-from guest import Board, boot
+from guest import Board, Result, boot
+from quality import errors, psnr_db
 from scans import read_picture
-from test_picture import errors, psnr_db
 
 PORT = free_port()
 URI = f"ip:127.0.0.1:{PORT}"
@@ -27,6 +27,8 @@ ON_AN_ENGINE = """#include "tcd1304.dts"
     &afe { wlf,line-length = <%d>; %s };"""
 BOARDS = {
     "tcd1304": "tcd1304",
+    "tcd1304-2mhz": "tcd1304-2mhz",
+    "tcd1708": "tcd1708",
     "cis": "cis",
     "ccd": """#include "wm8198.dts"
         #include "timer.dtsi"
@@ -43,6 +45,9 @@ BOARDS = {
     "adi-unpadded": ON_AN_ENGINE % ("adi-axi-dmac", 3694, ""),
     "ragged": '#include "tcd1304.dts"\n&afe { wlf,line-length = <3695>; };',
     "short": '#include "tcd1304.dts"\n&afe { wlf,line-length = <3693>; };',
+    "one-output": '#include "tcd1708.dts"\n&timer { wlf,sensor = "tcd1304"; };',
+    "two-outputs": '#include "tcd1304.dts"\n&timer { wlf,sensor = "tcd1708"; };',
+    "short-pairs": '#include "tcd1708.dts"\n&afe { wlf,line-length = <7592>; };',
     "no-pulse": '#include "cis.dts"\n&timer { /delete-property/ wlf,transfer-pulse-ns; };',
     "slots": '#include "cis.dts"\n&sim { wlf,stored-slots = <2>; };',
     "no-pin": '#include "cis.dts"\n&timer { wlf,inverted-pins = "clock0", "clock4"; };',
@@ -73,6 +78,11 @@ def timer_log(board: Board) -> str:
     return board.run('dmesg | grep "line-timer$BOARD: "', check=False).text
 
 
+def triggered(board: Board, command: str, edges: int) -> Result:
+    return board.run(f"{command} & await $SIM/armed Y; echo {edges} >$SIM/triggers; wait $!",
+                     check=False)
+
+
 def calibrate(board: Board, options: str = "") -> dict[str, str]:
     board.run(f"afe-calibrate -d $ID {PATIENT} --lamp lamp$BOARD --settle 0 {options} -o a.cal")
     return read_calibration(board.guest.dir / "a.cal").settings
@@ -96,9 +106,23 @@ def test_the_first_line_follows_the_exposure(boards: Boards, name: str) -> None:
 def test_white_saturates(boards: Boards) -> None:
     board = boards["tcd1304"]
     with changed(board, ideal=1, white_strip=1):
-        low, high, higher = (signal(board, f"--gain 0.75 --exposure {ms}ms")[0, 0]
-                             for ms in (2, 10, 20))
-    assert 1.5 * low < high == higher < 0.9
+        # The longest exposure is over 16 s, and 2 ** 32 ns are just under 4295 ms.
+        low, high, *higher = (signal(board, f"--gain 0.75 --exposure {ms}ms")[0, 0]
+                              for ms in (2, 10, 20, 1000, 4295, 16_000))
+    assert 1.5 * low < high < 0.9 and set(higher) == {high}
+
+
+@pytest.mark.long
+def test_a_dim_light_follows_a_long_exposure(boards: Boards) -> None:
+    board = boards["tcd1304"]
+    with changed(board, ideal=1, white_strip=1, light_percent=1):
+        short, longer = (signal(board, f"--exposure {ms}ms")[0, 0] for ms in (100, 200))
+    assert longer == pytest.approx(2 * short, rel=0.01)
+
+
+def test_noise_differs_from_stream_to_stream(boards: Boards) -> None:
+    first, second = (scan(boards["cis"], "--exposure 1ms -n 1").pixels for _ in range(2))
+    assert 10 < np.std(first.astype(float) - second) < 500
 
 
 @pytest.mark.parametrize("name", ["cis", *long("cis-wm8152")])
@@ -111,7 +135,8 @@ def test_red_is_red(boards: Boards, name: str) -> None:
     assert timer(board, "cat $T/light_color") == "cycle"
 
 
-@pytest.mark.parametrize("name, lines", [("cis", 400), *long(("tcd1304", 400), ("ccd", 60))])
+@pytest.mark.parametrize("name, lines", [("cis", 400), *long(
+    ("tcd1304", 400), ("tcd1304-2mhz", 60), ("tcd1708", 100), ("ccd", 60))])
 def test_calibrated_scan(boards: Boards, photograph: Array, name: str, lines: int) -> None:
     board = boards[name]
     board.sim(steps=0)
@@ -123,11 +148,11 @@ def test_calibrated_scan(boards: Boards, photograph: Array, name: str, lines: in
     assert max(gains) < (1.5 if name == "ccd" else 1.2)
     assert name != "cis" or max(gains) < 1.05 * min(gains)
 
-    timer(board, "for f in $T/*integration_time; do echo 0.0009 >$f; done")
+    timer(board, "for f in $T/*integration_time; do echo 0.02 >$f; done")
     error = errors(scan(board, f"-c a.cal -n {lines}").pixels, photograph)
     print(f"{name}: {psnr_db(error):.1f} dB")
     assert psnr_db(error) >= 40 and abs(error[0].mean()) < 0.003
-    assert int(board.run("cat $SIM/steps").text) >= lines
+    assert int(board.run("cat $SIM/steps").text) == lines
     assert timer(board, "cat $T/step_enable") == "0"
 
 
@@ -164,11 +189,11 @@ def test_a_calibration_keeps_to_its_line_rate_and_exposure(boards: Boards) -> No
     result = capture(board, "-c b.cal -n 1 -o a.ppm")
     assert result.status == FAILED and "lacks the setting timer_in_intensity" in result.err
 
-    result = board.run(TIMER + f"""echo 1 >$SIM/triggers
-        {TRIGGERED} -c a.cal -n 2 -o a.ppm & await $SIM/triggers 0
+    result = board.run(TIMER + f"""
+        {TRIGGERED} -c a.cal -n 2 -o a.ppm &
+        await $SIM/armed Y; echo 1 >$SIM/triggers; await $SIM/triggers 0
         echo 0.0001 >$T/in_intensity_red_integration_time; echo 1 >$SIM/triggers
         wait $!""", check=False)
-    board.sim(triggers=0)
     assert result.status == FAILED and "changed timer_in_intensity_red" in result.err
 
 
@@ -188,10 +213,10 @@ def test_the_timers_lights_need_no_lamp(boards: Boards, tmp_path: Path) -> None:
     """Through iiod the tool knows of no lamp."""
     board = boards["cis"]
     with changed(board, white_strip=1):
-        result = on_host("afe-calibrate", "-u", URI, "-d", board.run("echo $ID").text,
+        result = on_host("afe-calibrate", "-u", URI, "-d", board.id,
                          *PATIENT.split(), "-n", "8", "-o", "a.cal", cwd=tmp_path)
         assert result.status == OK, result.err
-        result = on_host("afe-calibrate", "-u", URI, "-d", board.run("echo $ID").text,
+        result = on_host("afe-calibrate", "-u", URI, "-d", board.id,
                          *PATIENT.split(), "--check-bus", cwd=tmp_path)
         assert result.status == OK, result.err + result.text
 
@@ -217,6 +242,9 @@ def test_refusals_change_nothing(boards: Boards, name: str, options: str, words:
 
 def test_the_driver_names_the_rule(boards: Boards) -> None:
     assert "at least 3694" in timer_log(boards["short"])
+    assert "at least 7594" in timer_log(boards["short-pairs"])
+    assert "give the WM8216 one channel" in timer_log(boards["one-output"])
+    assert "a WM8216 with both channels" in timer_log(boards["two-outputs"])
     assert "wlf,transfer-pulse-ns must be" in timer_log(boards["no-pulse"])
     assert "wlf,stored-slots must be 2" in timer_log(boards["slots"])
     assert 'no pin "clock4"' in timer_log(boards["no-pin"])
@@ -247,6 +275,7 @@ def test_each_trigger_gives_its_line_before_the_next(boards: Boards, name: str) 
     size = 600 * (6 if name == "cis" else 2)
     board.run(f"""echo 0 >$SIM/steps
         {TRIGGERED} --gain 1.1 --exposure 1ms -n 3 -o /tmp/t.pnm & trap 'kill $!' EXIT
+        await $SIM/armed Y
         for line in 1 2 3; do
             echo 1 >$SIM/triggers
             tries=3000
@@ -269,12 +298,12 @@ def test_each_trigger_gives_its_line_before_the_next(boards: Boards, name: str) 
 @pytest.mark.long
 def test_waiting_for_a_trigger_is_no_time_out(boards: Boards, tmp_path: Path) -> None:
     board = boards["cis"]
-    wait = TIMER + "await $T/trigger_mode external; sleep 5; echo 2 >$SIM/triggers\n"
+    wait = "await $SIM/armed Y; sleep 5; echo 2 >$SIM/triggers\n"
     scan(board, "-n 1")
     board.run("afe-capture -d $ID --timeout 4 --trigger external -n 2 -o a.ppm &\n"
               + wait + "wait $!")
 
-    child = start("afe-capture", "-u", URI, "-d", board.run("echo $ID").text, "--timeout", "4",
+    child = start("afe-capture", "-u", URI, "-d", board.id, "--timeout", "4",
                   "--trigger", "external", "-n", "2", "-o", "a.ppm", cwd=tmp_path)
     board.run(wait)
     assert finish(child).status == OK
@@ -282,13 +311,13 @@ def test_waiting_for_a_trigger_is_no_time_out(boards: Boards, tmp_path: Path) ->
 
 def test_an_early_trigger_ends_the_scan(boards: Boards) -> None:
     board = boards["cis"]
-    board.sim(trigger_interval_us=1000, triggers=30)
-    result = board.run(f"{TRIGGERED} --exposure 1ms -n 20 -o a.ppm", check=False)
+    board.sim(trigger_interval_us=1000)
+    result = triggered(board, f"{TRIGGERED} --exposure 1ms -n 20 -o a.ppm", 30)
     assert result.status == LOST and "a trigger came too early" in result.err
 
     # A line takes three exposures and a little more.
-    board.sim(trigger_interval_us=3100, triggers=20)
-    board.run(f"{TRIGGERED} -n 20 -o a.ppm")
+    board.sim(trigger_interval_us=3100)
+    assert triggered(board, f"{TRIGGERED} -n 20 -o a.ppm", 20).status == OK
     board.sim(trigger_interval_us=0)
 
 
@@ -296,8 +325,7 @@ def test_an_early_trigger_ends_the_scan(boards: Boards) -> None:
 def test_a_line_that_stays_in_the_engine_is_reported(boards: Boards) -> None:
     board = boards["adi-unpadded"]
     scan(board, "-n 1")
-    board.sim(triggers=1)
-    result = board.run("afe-capture -d $ID --trigger external -n 1 -o a.pgm", check=False)
+    result = triggered(board, "afe-capture -d $ID --trigger external -n 1 -o a.pgm", 1)
     assert result.status == LOST and "wlf,packet-bytes" in result.err
 
 
@@ -306,7 +334,7 @@ def test_sane(boards: Boards, tmp_path: Path) -> None:
     def scanimage(board: Board, options: str) -> "subprocess.Popen[bytes]":
         (tmp_path / "dll.conf").write_text("afe\n")
         (tmp_path / "afe.conf").write_text(
-            f"resolution 254\ntimeout 300\nuri {URI}\ndevice {board.run('echo $ID').text}\n")
+            f"resolution 254\ntimeout 300\nuri {URI}\ndevice {board.id}\n")
         return start("/usr/bin/scanimage", "-d", "afe", "--format", "pnm", *options.split(),
                      cwd=tmp_path, env=SANITIZED | {
                          "SANE_CONFIG_DIR": str(tmp_path), "LD_LIBRARY_PATH": str(host_build()),
@@ -314,14 +342,17 @@ def test_sane(boards: Boards, tmp_path: Path) -> None:
                          "ASAN_OPTIONS": "exitcode=99:detect_leaks=0"})
 
     board = boards["cis"]
-    board.sim(triggers=2)
-    result = finish(scanimage(board, "--exposure 900 --blue-exposure 300 --line-rate 50 "
-                              "--trigger external --depth 16 --gamma-curve linear -y 0.2"))
+    board.sim(ideal=1)
+    child = scanimage(board, "--exposure 900 --blue-exposure 300 --line-rate 50 "
+                      "--trigger external --depth 16 --gamma-curve linear -y 0.2")
+    board.run("await $SIM/armed Y; echo 2 >$SIM/triggers")
+    result = finish(child)
     assert (result.status, result.err) == (OK, "")
     assert timer(board, "cat $SIM/triggers $T/*_time").split() == [
         "0", "0.000300000", "0.000900000", "0.000900000"]
     assert float(timer(board, "cat $T/sampling_frequency")) == pytest.approx(50, rel=0.001)
     assert np.array_equal(read_image(result.out).pixels, scan(board, "--line-rate 0 -n 2").pixels)
+    board.sim(ideal=0)
 
     result = finish(scanimage(boards["plain"], "--exposure 900"))
     assert result.status and "inactive option exposure" in result.err

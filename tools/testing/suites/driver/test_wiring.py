@@ -90,6 +90,7 @@ WORKING = {
     "SEN on a GPIO": Design(
         "wm8199", SEN_GPIO, more=neighbor("PIN_SPARE0 GPIO_ACTIVE_LOW")),
     "no SDO": Design("wm8199", NO_SDO),
+    "no reset level": Design("wm8199", "wlf,no-reset-level;"),
     "8-bit linearity": Design("wm8199", "wlf,8-bit-linearity;",
                               "clock-frequency = <60000000>;"),
 }
@@ -184,6 +185,15 @@ def test_probe_fails(boards: dict[str, Board], message: str) -> None:
 
 def test_a_wrong_serial_sequence_is_recorded(boards: dict[str, Board]) -> None:
     assert "SCK rose while SEN was high" in boards["inverted SEN"].violations()
+
+
+def test_cds_needs_a_reset_level(boards: dict[str, Board]) -> None:
+    board = boards["no reset level"]
+    assert board.get("sampling_mode") == "single-ended"
+    board.set(sampling_mode="cds")
+    scans = capture(board, RGB, 500)
+    board.set(sampling_mode="single-ended")
+    assert not scans.any()
 
 
 def test_one_wired_input(boards: dict[str, Board]) -> None:
