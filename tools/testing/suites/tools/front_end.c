@@ -3,6 +3,7 @@
  * A SANE front end as a graphical one would be: it sets the locale, does not
  * block, and keeps its handle. It cancels a scan from a signal handler, makes no
  * further call until the file "stop" exists, and then writes a whole scan.
+ * It writes another with blocking reads, which each new scan must start with.
  */
 
 #include <assert.h>
@@ -12,6 +13,8 @@
 #include <signal.h>
 #include <stdio.h>
 #include <unistd.h>
+
+#define LIMIT_S	300
 
 static SANE_Handle handle;
 
@@ -29,10 +32,24 @@ static SANE_Status copy_scan(FILE *out)
 
 	assert(!sane_set_io_mode(handle, SANE_TRUE) && !sane_get_select_fd(handle, &ready.fd));
 	do {
-		poll(&ready, 1, -1);
+		assert(poll(&ready, 1, LIMIT_S * 1000) == 1);
 		status = sane_read(handle, data, sizeof(data), &length);
 		fwrite(data, 1, length, out);
 	} while (!status);
+
+	return status;
+}
+
+static SANE_Status copy_scan_blocking(FILE *out)
+{
+	SANE_Status status;
+	SANE_Byte data[999];
+	SANE_Int length;
+
+	while (!(status = sane_read(handle, data, sizeof(data), &length))) {
+		assert(length);
+		fwrite(data, 1, length, out);
+	}
 
 	return status;
 }
@@ -51,11 +68,14 @@ int main(void)
 	assert(!sane_set_io_mode(handle, SANE_TRUE));
 	assert(!sane_read(handle, &byte, 1, &length) && !length);
 	raise(SIGUSR1);
-	while (access("stop", F_OK))
+	for (int tries = 0; access("stop", F_OK); tries++) {
+		assert(tries < LIMIT_S * 100);
 		usleep(10000);
+	}
 	assert(sane_read(handle, &byte, 1, &length) == SANE_STATUS_CANCELLED);
 
 	assert(!sane_start(handle) && copy_scan(stdout) == SANE_STATUS_EOF);
+	assert(!sane_start(handle) && copy_scan_blocking(stdout) == SANE_STATUS_EOF);
 	sane_cancel(handle);
 	sane_exit();
 

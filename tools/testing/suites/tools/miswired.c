@@ -15,7 +15,7 @@
 #include <linux/kernel.h>
 #include <linux/regmap.h>
 
-#include "bus.h"
+#include "buscheck/bus.h"
 #include "config.h"
 #include "port.h"
 #include "sensor.h"
@@ -95,7 +95,7 @@ static void build_tree(const char *name)
 {
 	static const struct wm8199_chip_info * const infos[] = {
 		&wm8141_chip_info, &wm8152_chip_info, &wm8198_chip_info,
-		&wm8199_chip_info, &wm8216_chip_info,
+		&wm8199_chip_info, &wm8213_chip_info, &wm8214_chip_info, &wm8216_chip_info,
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(infos); i++)

@@ -11,7 +11,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "shading.h"
+#include "scan/shading.h"
 
 static int shade(struct afe *afe, const char *name)
 {
@@ -19,7 +19,8 @@ static int shade(struct afe *afe, const char *name)
 		.afe = afe,
 		.info = { .part = "wm8199", .num_inputs = 1, .inputs = { { "voltage0" } } },
 	};
-	struct shading shading = { };
+	struct pipeline pipeline = { .pool.afe = afe };
+	struct shading *shading = NULL;
 	struct calibration cal;
 	struct layout layout;
 	int ret;
@@ -28,20 +29,21 @@ static int shade(struct afe *afe, const char *name)
 		return -1;
 
 	dev.info.interleave = 1;
-	ret = layout_init(&layout, &dev, &cal.line, NULL, true) ||
-	      shading_init(&shading, &cal, name, &dev, &cal.line, &layout);
+	if (!layout_init(&layout, &dev, &cal.line, NULL, true))
+		shading = shading_add(&pipeline, &cal, &dev, &cal.line, &layout, false);
+	ret = !shading;
 
 	for (unsigned int code = 0; !ret && code <= UINT16_MAX; code++) {
 		uint16_t row[layout.samples];
 
 		for (size_t i = 0; i < layout.samples; i++)
 			row[i] = code;
-		fwrite(shading_correct(&shading, row), sizeof(row), 1, stdout);
+		fwrite(shading_correct(shading, row), sizeof(row), 1, stdout);
 	}
 
 	calibration_print(&cal, stderr);
-	shading_free(&shading);
-	calibration_free(&cal);
+	pool_free(&pipeline.pool);
+	pool_free(&cal.pool);
 
 	return ret;
 }

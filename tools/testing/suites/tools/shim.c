@@ -5,8 +5,8 @@
  * "libiio-1" is the compatibility layer of libiio 1.0: a buffer has no
  * descriptor, and a label is in the XML and not among the attributes.
  * "old-driver" hides what the driver of release 0.1.0 lacks.
- * "waits" logs the milliseconds of each wait that runs out. It lengthens
- * libiio's own time-out, which would otherwise end a wait unseen.
+ * "waits" logs the milliseconds of each wait of the main thread that runs out. It
+ * lengthens libiio's own time-out, which would otherwise end a wait unseen.
  * "late-close" is an iiod that goes on with a stream after it has confirmed the
  * end, until the program has asked LATE_ASKS times whether it still runs.
  */
@@ -18,6 +18,7 @@
 #include <poll.h>
 #include <stdio.h>
 #include <string.h>
+#include <unistd.h>
 
 #define REAL(name)	((typeof(name) *)dlsym(RTLD_NEXT, #name))
 /* The library asks at most 100 times a second, so this outlasts its shortest wait. */
@@ -52,7 +53,7 @@ int poll(struct pollfd *fds, nfds_t count, int ms)
 	int ret = REAL(poll)(fds, count, ms);
 	char text[16];
 
-	if (!ret && ms && is("waits")) {
+	if (!ret && ms && is("waits") && gettid() == getpid()) {
 		snprintf(text, sizeof(text), "%d", ms);
 		note(text);
 	}

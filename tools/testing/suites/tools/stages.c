@@ -9,8 +9,33 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "distance.h"
-#include "shading.h"
+#include "scan/shading.h"
+
+/* The first stage, which reads its lines from standard input */
+struct input {
+	struct stage stage;
+	uint16_t *line;
+	size_t bytes;
+};
+
+static const uint16_t *read_line(struct stage *stage, bool ended)
+{
+	struct input *input = (struct input *)stage;
+
+	return fread(input->line, input->bytes, 1, stdin) ? input->line : NULL;
+}
+
+static int add_input(struct pipeline *pipeline, unsigned int width)
+{
+	static const struct stage_ops ops = { .pull = read_line };
+	struct input *input = pipeline_add(pipeline, &ops, sizeof(*input));
+
+	pipeline->format = (struct afe_format) { width, .colors = 3, .bits = 16 };
+	input->line = pipeline_lines(pipeline, 1);
+	input->bytes = 3 * width * sizeof(*input->line);
+
+	return input->line ? 0 : -1;
+}
 
 static int track(struct afe *afe, const char *name)
 {
@@ -26,54 +51,42 @@ static int track(struct afe *afe, const char *name)
 			.masked = { .start = 4, .length = 16 },
 		},
 	};
-	struct shading shading = { };
+	struct pipeline pipeline = { .pool.afe = afe };
 	struct calibration cal;
 	struct layout layout;
-	uint16_t *line;
+	const uint16_t *row;
 	int ret;
 
 	if (calibration_load(afe, &cal, name))
 		return -1;
 
-	line = zalloc(afe, cal.line.length, 3 * sizeof(*line));
-	ret = !line || layout_init(&layout, &dev, &cal.line, NULL, false) ||
-	      shading_init(&shading, &cal, name, &dev, &cal.line, &layout);
+	ret = add_input(&pipeline, cal.line.length) ||
+	      layout_init(&layout, &dev, &cal.line, NULL, false) ||
+	      !shading_add(&pipeline, &cal, &dev, &cal.line, &layout, false);
 
-	while (!ret && fread(line, 3 * sizeof(*line) * cal.line.length, 1, stdin)) {
-		const uint16_t *row = shading_correct(&shading, line + layout.start);
+	while (!ret && (row = pipeline_next(&pipeline, true)))
+		fwrite(row, sizeof(*row), layout.samples, stdout);
+	if (pipeline.state == AFE_CLIPPED)
+		ret = afe_fail(afe, "clipped");
 
-		if (shading.tracker.clipped)
-			ret = afe_fail(afe, "clipped");
-		else
-			fwrite(row, sizeof(*row), layout.samples, stdout);
-	}
-
-	free(line);
-	shading_free(&shading);
-	calibration_free(&cal);
+	pool_free(&pipeline.pool);
+	pool_free(&cal.pool);
 
 	return ret;
 }
 
 static int find_distance(struct afe *afe, unsigned int width)
 {
-	uint16_t row[3 * width];
-	struct finder finder;
-	const uint16_t *held;
+	struct pipeline pipeline = { .pool.afe = afe };
+	int ret = add_input(&pipeline, width) || distance_add(&pipeline, 0);
+	const uint16_t *row = ret ? NULL : pipeline_next(&pipeline, true);
 
-	if (finder_init(&finder, afe, width, 0))
-		return -1;
+	/* The stage's own pull() gives only what it holds. */
+	for (; row; row = pipeline.last->ops->pull(pipeline.last, true))
+		fwrite(row, 3 * sizeof(*row), width, stdout);
+	pool_free(&pipeline.pool);
 
-	while (fread(row, sizeof(row), 1, stdin))
-		if (finder_hold(&finder, row))
-			break;
-
-	finder_decide(&finder);
-	while ((held = finder_next(&finder)))
-		fwrite(held, sizeof(row), 1, stdout);
-	finder_free(&finder);
-
-	return 0;
+	return ret;
 }
 
 static void print(void *user, const char *text)

@@ -7,7 +7,7 @@
 #include <assert.h>
 #include <unistd.h>
 
-#include "pnm.h"
+#include "image/pnm.h"
 
 #define WIDTH	3000
 
@@ -31,7 +31,7 @@ int main(int argc, char **argv)
 	struct afe *afe = afe_new(NULL);
 	struct pnm pnm;
 
-	if (argc != 2 || !afe || pnm_open(&pnm, afe, argv[1], 0) ||
+	if (argc != 2 || !afe || pnm_open(&pnm, afe, argv[1], 0, false) ||
 	    pnm_begin(&pnm, &format, &encoding, 0, ""))
 		return 1;
 

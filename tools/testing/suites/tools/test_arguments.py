@@ -21,7 +21,10 @@ def test_help_version_and_manual_page_agree(tool: str, tmp_path: Path) -> None:
     usage = on_host(tool, "--help", cwd=tmp_path)
     assert (version.status, usage.status, usage.err) == (OK, OK, "")
     assert re.fullmatch(rf"{tool} \d+\.\d+\.\d+", version.text)
-    assert f'"{version.text}"' in page
+    number = version.text.split()[1]
+    # Only the changelog has the version, so no page can fall behind.
+    assert (SOURCES / "../../debian/changelog").read_text().startswith(f"wm8199 ({number})")
+    assert not re.search(r"(?m)^\.TH .*\d\.\d", page)
 
     helped = re.findall(r"(?m)^  (?:-\w,|   ) (--[\w-]+)", usage.text)
     described = re.findall(r"(?m)^\.TP\n.*?(--[\w-]+)", page)

@@ -16,13 +16,13 @@ from afevm.host import TOP
 
 SAMPLES, BEATS, PACKED = range(3)
 # From the datasheets: the OP pins, and the widths of the bus
-PINS = {8141: 12, 8152: 4, 8198: 8, 8199: 8, 8216: 10}
-WIDTHS = {8141: (4, 6, 8, 12), 8152: (4,), 8198: (4, 8), 8199: (4, 8), 8216: (10,)}
+PINS = {8141: 12, 8152: 4, 8198: 8, 8199: 8, 8213: 8, 8214: 8, 8216: 10}
+WIDTHS = {8141: (4, 6, 8, 12), 8152: (4,), 8198: (4, 8), 8199: (4, 8), 8213: (4, 8), 8216: (10,)}
 
 
 @dataclass(frozen=True)
 class Bus:
-    """The options of pins/miswired.c"""
+    """The options of miswired.c"""
     part: int
     width: int
     layout: int
@@ -100,8 +100,9 @@ def sound_board(bus: Bus, rng: random.Random) -> Bus:
 
 @functools.cache
 def program() -> Path:
-    judge = [SOURCES / f"lib/{name}.c" for name in ("bus-fit", "bus-record", "bus-verdict", "util")]
-    return host_model.program([Path(__file__).with_name("pins") / "miswired.c",
+    judge = [SOURCES / f"lib/{name}.c"
+             for name in ("buscheck/fit", "buscheck/record", "buscheck/verdict", "base/util")]
+    return host_model.program([Path(__file__).with_name("miswired.c"),
                                host_model.SENSOR, *judge], "-D_GNU_SOURCE", *INCLUDES)
 
 
@@ -251,7 +252,8 @@ def test_two_faults_get_no_wrong_advice(boards: Boards) -> None:
 
 
 # From the datasheets: the typical output delay, or half the largest, and the largest
-DELAYS_NS = {8141: (38, 75), 8152: (10, 20), 8198: (15, 30), 8199: (18, 30), 8216: (5, 10)}
+DELAYS_NS = {8141: (38, 75), 8152: (10, 20), 8198: (15, 30), 8199: (18, 30),
+             8213: (5, 10), 8214: (5, 10), 8216: (5, 10)}
 TREES = [*sorted(TOP.glob("dt-bindings/overlays/*.dtso")), TOP / "tools/fpga/zynq/scanner.dtsi"]
 
 
@@ -288,6 +290,8 @@ def test_a_shipped_tree_suits_every_chip(tree: Path) -> None:
     (Bus(8199, 8, BEATS, mclk_hz=33_000_000), False),
     (Bus(8199, 8, SAMPLES, mclk_hz=33_000_000, late_halves=1), False),
     (Bus(8199, 8, SAMPLES, mclk_hz=40_000_000, late_halves=2), True),
+    (Bus(8213, 4, BEATS, mclk_hz=24_000_000), True),
+    (Bus(8213, 8, SAMPLES, mclk_hz=24_000_000), True),
     (Bus(8216, 10, SAMPLES, ratio=2, mclk_hz=60_000_000), True)], ids=lambda _: "")
 def test_the_manuals_clocks(bus: Bus, at_its_limit: bool) -> None:
     """Each clock is the highest that works, unless the part allows no more."""

@@ -16,13 +16,16 @@ from edits import EDITS, mutate
 GOOD = VERSION_1.read_bytes()
 # The same holds for this one, from the first release that tracks black.
 TRACKED = VERSION_2.read_bytes()
+# This has all that version 3 adds: a label, a line rate and no white.
+DARK_ONLY = VERSION_2.with_name("version-3.cal").read_bytes()
 REFUSAL = re.compile(rb"try_calibrations: FILE[^\n]+\n")
 WORDS = [b"", b"0", b"-0", b"-1", b"+7", b".", b",5", b"32", b"65535", b"65536",
          b"65503.001", b"1048576", b"1048577", b"4294967320", b"9" * 20, b"nan",
          b"inf", b"1e9", b"0x10", b"1" * 47, b"a" * 63, b"a" * 64, b"a" * 255,
          b"a" * 5000, b"%s%n", b"dead", b"end", b"input", b"set", b"voltage0",
          b"#", b"\0", b"\r", b"\n", b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff", b"\xc2\xa0",
-         b"\xa0", b"masked", b"white", b"offset_step", b"1,234", b"DEAD"]
+         b"\xa0", b"masked", b"white", b"offset_step", b"1,234", b"DEAD",
+         b"label", b"line_rate", b"span", b"-65535"]
 
 Reader = Callable[[Sequence[bytes]], list[bytes]]
 
@@ -45,7 +48,7 @@ def read(tmp_path_factory: pytest.TempPathFactory) -> Reader:
     return run
 
 
-@pytest.mark.parametrize("good", [GOOD, TRACKED], ids=["1", "2"])
+@pytest.mark.parametrize("good", [GOOD, TRACKED, DARK_ONLY], ids=["1", "2", "3"])
 @pytest.mark.parametrize("edit", EDITS)
 def test_same_meaning(read: Reader, good: bytes, edit: str) -> None:
     assert read([EDITS[edit](good)]) == [good]
@@ -90,11 +93,27 @@ def test_spoiled_row_is_named(read: Reader, good: bytes, falling: bool, form: st
 @pytest.mark.parametrize("new, words", [
     (b"masked 68 100", "no such pixel"), (b"masked 4 100", "out of order"),
     (b"masked 5", "expected 'offset_step CODES'"), (b"masked 5 1,473", "thousands"),
+    (b"masked 5 dead", "delete its line"), (b"white 62 dead", "delete its line"),
     (b"offset_step much", "expected 'offset_step CODES'"),
 ])
 def test_refusal_in_version_2(read: Reader, new: bytes, words: str) -> None:
     [answer] = read([re.sub(rb"masked 5 .*", new, TRACKED, count=1)])
     assert b"FILE:25: " in answer and words in answer.decode()
+
+
+@pytest.mark.parametrize("old, new, words", [
+    (rb"calibration 3", b"calibration 2", "FILE:6: this line needs version 3"),
+    (rb"label .*", b"label", "FILE:6: expected one line 'label TEXT'"),
+    (rb"line_rate .*", b"line_rate 0", "FILE:7: expected one line 'line_rate HZ'"),
+    (rb"line_rate .*", b"line_rate 1,200", "FILE:7: this may be a thousands separator"),
+    (rb"span .*", b"span 65,535", "FILE:8: expected one line 'span CODES'"),
+    (rb"span .*\n", b"", "expected 'PIXEL DARK WHITE'"),
+    (rb"\n25 .*", b"\n25 1400 50000", "expected 'PIXEL DARK' "),
+    (rb"\n25 .*", b"\n25 1,400", "thousands"), (rb"\n25 .*", b"\n25 65535", "too close"),
+])
+def test_refusal_in_version_3(read: Reader, old: bytes, new: bytes, words: str) -> None:
+    [answer] = read([re.sub(old, new, DARK_ONLY, count=1)])
+    assert REFUSAL.fullmatch(answer) and words in answer.decode()
 
 
 def test_every_truncation_is_named(read: Reader) -> None:
@@ -105,7 +124,7 @@ def test_every_truncation_is_named(read: Reader) -> None:
 
 
 @pytest.mark.parametrize("old, new, words", [
-    (rb"calibration 1", b"calibration 3", "has format version 3"),
+    (rb"calibration 1", b"calibration 4", "has format version 4"),
     (rb"^afe-", b"P6 ", "is no calibration file"),
     (rb"\n25 .*", b"\nmasked 5 100", "FILE:24: expected 'PIXEL DARK WHITE'"),
     (rb"\npart", b"\n\0", "FILE:2: this is not text"),
@@ -132,7 +151,7 @@ def test_refusal_gives_the_reason(read: Reader, old: bytes, new: bytes,
 def test_fuzz(read: Reader, rounds: int) -> None:
     rng = random.Random(5)
     files: list[bytes] = []
-    starts = [GOOD, TRACKED] * 8 + [EDITS["utf-16"](GOOD), EDITS["cr"](TRACKED)]
+    starts = [GOOD, TRACKED, DARK_ONLY] * 6 + [EDITS["utf-16"](GOOD), EDITS["cr"](TRACKED)]
     for _ in range(rounds):
         files.append(mutate(rng, rng.choice(starts), WORDS))
         files.append(mutate(rng, files[-1], WORDS))

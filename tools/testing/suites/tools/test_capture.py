@@ -37,7 +37,7 @@ def boards(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Boards]:
               ideal=True, iiod_port=PORT,
               files={"/version-1.cal": VERSION_1}) as vm:
         yield dict(zip(DESIGNS, vm.boards))
-        assert [board.violations() for board in vm.boards] == [""] * 5
+        assert [board.violations() for board in vm.boards] == [""] * len(PARTS)
 
 
 @pytest.fixture
@@ -221,7 +221,7 @@ def test_list(board: Board) -> None:
     text = board.run("afe-capture --list").text
     assert sorted(re.findall(r"(?m)^iio:device\d: (\w+), (\d+) bits", text)) \
         == [(name, str(part.bits)) for name, part in PARTS.items()]
-    assert text.count("68 pixels, of which 37 from pixel 24 on") == 5
+    assert text.count("68 pixels, of which 37 from pixel 24 on") == len(PARTS)
     assert len(re.findall(r"in_voltage1_calibbias +77\n", text)) == 1
 
 
@@ -303,6 +303,7 @@ def test_live_profile_fills_a_terminal_until_ctrl_c(board: Board,
     frame = tool.read("\033[J").split("\033[K\r\n")
     tool.child.send_signal(signal.SIGINT)
     assert tool.finish()[0] == OK
+    board.run("await $D/buffer/enable 0")
 
     # 1.6 V of 3 V is in the sixth of ten bands.
     assert [row[7:] for row in frame[1:11]] == [

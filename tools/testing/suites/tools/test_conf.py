@@ -22,9 +22,10 @@ scan-command motor
 row-distance auto
 timeout 2.5
 skip 3
+line-rate 62.5
 """
-MEANING = (b"ip:127.0.0.1|wm8199|/a.cal||-1.75|0|1|0|600|297.5|0\n"
-           b"local:|||motor|0|1|0|2.5|600|297.5|3\n")
+MEANING = (b"ip:127.0.0.1|wm8199|/a.cal||-1.75|0|1|0|600|297.5|0|-1\n"
+           b"local:|||motor|0|1|0|2.5|600|297.5|3|62.5\n")
 WORDS = [b"", b"uri", b"mirror", b"auto", b'"', b"#", b":", b"-", b"1,200", b"9" * 400, b"nan",
          b"a" * 1023, b"a" * 3000, b"%s%n", b"\0", b"\r", b"\xc2\xa0", b"\xa0", b"\xff\xfe",
          b"uri local:\n" * 16]
@@ -60,11 +61,11 @@ def test_same_meaning(read: Reader, edit: str) -> None:
 def test_names_keep_their_letters(read: Reader, encoding: str) -> None:
     name = "/voil\u00e0\u00a0\u20ac\U0001f5a8"
     [answer] = read([f'calibration\u00a0"{name}"\nmirror\ndevice \u00e0'.encode(encoding)])
-    assert answer.decode() == f"local:|\u00e0|{name}||0|0|1|0|300|0|0\n"
+    assert answer.decode() == f"local:|\u00e0|{name}||0|0|1|0|300|0|0|-1\n"
 
 
 def test_a_leading_zero_is_no_thousand(read: Reader) -> None:
-    assert read([b"timeout 0.500"]) == [b"local:||||0|0|0|0.5|300|0|0\n"]
+    assert read([b"timeout 0.500"]) == [b"local:||||0|0|0|0.5|300|0|0|-1\n"]
 
 
 @pytest.mark.parametrize("line, words", [

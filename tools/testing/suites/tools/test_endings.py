@@ -76,6 +76,7 @@ def assert_lost(board: Board, result: Result, why: str) -> int:
 def test_signal(board: Board, signal: str, options: str, status: int) -> None:
     result = run(board, f"""$CAPTURE {options} -o a.ppm &
         await_file a.ppm; kill -{signal} $!; wait $!""")
+    board.run("await $D/buffer/enable 0")
     assert result.status == status
     assert f"interrupted after {good_lines(board)} " in result.err
 

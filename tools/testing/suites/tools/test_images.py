@@ -11,11 +11,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import pytest
-from PIL import Image, ImageCms  # type: ignore[import]
+from PIL import Image, ImageCms
 
 import afetools
-from afetools import (LOST, OK, PATIENT, VERSION_1, Terminal, changed, finish, free_port,
-                      on_host, picture, read_image, served, srgb, start, wired)
+from afetools import (FAILED, LOST, OK, PATIENT, VERSION_1, Terminal, changed, finish,
+                      free_port, on_host, picture, read_image, served, srgb, start, wired)
 from guest import Board
 from scans import Design, assert_same
 
@@ -56,12 +56,12 @@ def test_color_and_gray(board: Board, tmp_path: Path, name: str) -> None:
     image = Image.open(path)
     assert list(map(float, image.info["dpi"])) == pytest.approx([300] * 2, abs=0.02)
     assert {"part wm8199", "in_voltage2_calibbias 128", "gamma linear"} <= set(
-        (image.info.get("Comment") or image.tag_v2[270]).split("\n"))
+        (image.info.get("Comment") or image.getexif()[270]).split("\n"))
 
     # A viewer that honors the profile applies the curve, and changes no hue.
     shown = ImageCms.profileToProfile(image, io.BytesIO(image.info["icc_profile"]),
                                       ImageCms.createProfile("sRGB"))
-    assert shown.getpixel((0, 0)) == pytest.approx(
+    assert shown and shown.getpixel((0, 0)) == pytest.approx(
         255 * srgb(picture(COLOR, 1)[0, 0] / 65535), abs=3)
 
     assert_same(scan(path, "-n 30 --raw", GRAY).pixels, picture(GRAY, 30), within=1)
@@ -70,7 +70,7 @@ def test_color_and_gray(board: Board, tmp_path: Path, name: str) -> None:
 
 def test_default_gamma(board: Board, tmp_path: Path) -> None:
     calibrated = f"-q -n 5 -c {VERSION_1}"
-    with changed(board):
+    with changed(board, light_percent=60):
         linear = scan(tmp_path / "a.png", calibrated).pixels / 65535
         for name, options, curved in (
                 ("a.png", "", True), ("a.tif", "", True), ("a.ppm", "", False),
@@ -129,3 +129,13 @@ def test_on_the_board(board: Board) -> None:
     for name in "a.png", "a.tif":
         board.run(f"afe-capture -d $ID {PATIENT} -n 30 -o {name}")
         assert_same(decode(board.guest.dir / name).pixels, picture(COLOR, 30), within=1)
+
+
+@pytest.mark.long
+def test_a_png_gives_way_on_a_full_disk(board: Board) -> None:
+    """There is room for the PNM, but not for what is encoded beside it too."""
+    result = board.run(f"""mkdir /tmp/disk; mount -t tmpfs -o size=1312k disk /tmp/disk
+        afe-capture -d $ID {PATIENT} -n 6000 -o /tmp/disk/a.png; status=$?
+        cat /tmp/disk/a.png.pnm; umount /tmp/disk; exit $status""", check=False)
+    assert result.status == FAILED and "the 6000 lines are kept" in result.err, result.err
+    assert_same(read_image(result.out).pixels, picture(COLOR, 6000), within=1)

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """libafe on the host: its manners, its arithmetic and its image files."""
 
+import graphlib
 import io
 import os
 import re
@@ -10,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from PIL import Image, ImageCms  # type: ignore[import]
+from PIL import Image, ImageCms
 
 from afetools import (FAILED, SANITIZED, SOURCES, german, host_build, host_program,
                       on_host, read_image, srgb)
@@ -18,6 +19,8 @@ from afevm.host import JOBS, call
 from datasheet import Array
 from guest import Result
 
+LAYERS = ["calibrate", "buscheck", "scan", "image", "calfile", "device", "base"]
+PUBLIC = {"afe.h", "afe-util.h"}
 EVERY_CODE = np.arange(65536).reshape(256, 256)
 READERS = {"png": ["pngtopam"], "tif": ["tifftopnm", "-quiet", "-byrow"], "pgm": ["cat"]}
 
@@ -50,17 +53,46 @@ def test_manners() -> None:
         "stdout", "stderr", "printf", "puts", "putchar", "perror", "dprintf", "warn", "warnx",
         "err", "errx", "exit", "_exit", "abort", "__assert_fail", "dup2", "dup3", "freopen",
         "signal", "sigaction", "raise", "kill", "system", "setlocale", "umask", "chdir"}
-    assert {file for file, _, name in symbols if name.startswith("iio_")} == {"link"}
+    assert {file for file, _, name in symbols if name.startswith("iio_")} == {
+        "link", "discovery", "labels", "transfer"}
 
     # The sanitizers add variables of their own, so look at the source for ours.
-    code = "".join(path.read_text() for path in SOURCES.glob("lib/*.[ch]"))
+    code = "".join(path.read_text() for path in SOURCES.glob("lib/*/*.[ch]"))
+    assert "afe_scan_read" in code
     assert re.findall(r"(?m)^\t*static (?!const )[^(\n]*[=;].*", code) == []
     assert [name for _, kind, name in symbols if kind in "BDC" and "asan" not in name] == []
 
 
-def test_front_ends_use_only_the_public_header() -> None:
+def test_no_include_points_up() -> None:
+    paths = sorted((SOURCES / "lib").rglob("*.[ch]"))
+    assert {path.parent for path in paths} == {SOURCES / "lib" / layer for layer in LAYERS}
+    for path in paths:
+        allowed = LAYERS[LAYERS.index(path.parent.name):]
+        for name in set(re.findall(r'#include "(.*)"', path.read_text())) - PUBLIC:
+            assert name.rpartition("/")[0] in allowed, f"{path} includes {name}"
+
+
+@pytest.mark.parametrize("folder", ["lib", "cli", "sane"])
+def test_no_files_call_each_other_in_a_circle(folder: str) -> None:
+    text = call("nm", "-Ag", *(host_build() / folder).rglob("*.o"))
+    symbols = re.findall(r"(?m)^(.*\.o):\w* +(\w) (\S+)$", text)
+    homes = {name: file for file, kind, name in symbols if kind == "T"}
+    calls: graphlib.TopologicalSorter[str] = graphlib.TopologicalSorter()
+    for file, kind, name in symbols:
+        if kind == "U" and name in homes:
+            calls.add(file, homes[name])
+    assert len(list(calls.static_order())) > 3
+
+
+def test_only_the_programs_name_their_options() -> None:
+    paths = [*SOURCES.glob("lib/*/*.[ch]"), *SOURCES.glob("sane/*.c")]
+    assert paths and [path for path in paths
+                      if re.search(r'"[^"\n]*(--[a-z]| -[a-z] )', path.read_text())] == []
+
+
+def test_programs_use_only_the_public_headers() -> None:
     for folder in "cli", "sane":
-        own = {path.name for path in (SOURCES / folder).glob("*.h")} | {"afe.h"}
+        own = {path.name for path in (SOURCES / folder).glob("*.h")} | {"afe-util.h"}
         text = "".join(path.read_text() for path in (SOURCES / folder).glob("*.[ch]"))
         assert set(re.findall(r'#include "(.*)"', text)) == own
 
@@ -116,10 +148,10 @@ def test_tags(pipeline: Path, tmp_path: Path, name: str, gamma: str, gray: int) 
     assert image.getpixel((0, 0)) == gray
     assert list(map(float, image.info["dpi"])) == pytest.approx([72.5] * 2, abs=0.02)
     assert f"made by a test\ngamma {gamma}\ndpi 72.5\n" == (
-        image.info["Comment"] if name == "a.png" else image.tag_v2[270])
+        image.info["Comment"] if name == "a.png" else image.getexif()[270])
 
     if name == "a.png":
-        assert call("pngcheck", path).startswith("OK")
+        assert call("pngcheck", path).splitlines()[-1].startswith("OK")
         assert image.info["gamma"] == (1 if gamma == "linear" else 0.45455)
         assert ("srgb" in image.info) == (gamma == "srgb")
     else:
@@ -127,7 +159,7 @@ def test_tags(pipeline: Path, tmp_path: Path, name: str, gamma: str, gray: int) 
     if (name, gamma) != ("a.png", "srgb"):
         shown = ImageCms.profileToProfile(image, io.BytesIO(image.info["icc_profile"]),
                                           ImageCms.createProfile("sRGB"), outputMode="RGB")
-        assert shown.getpixel((0, 0)) == pytest.approx([118] * 3, abs=1)
+        assert shown and shown.getpixel((0, 0)) == pytest.approx([118] * 3, abs=1)
 
 
 @pytest.mark.parametrize("name", ["a.png", "a.tif"])

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from afetools import (FAILED, FIXTURES, LOST, OK, PATIENT, SANITIZED, VERSION_1,
-                      changed, finish, first_byte, free_port, on_host, picture,
+                      await_file, changed, finish, first_byte, free_port, on_host, picture,
                       read_image, scan, served, start, wired)
 from afevm import root
 from afevm.host import CROSS, call
@@ -116,7 +116,8 @@ def frozen(board: Board) -> Iterator[None]:
 
 def waited_s(folder: Path) -> float:
     """Return the sum of the waits that ran out, which no load on the host changes."""
-    return sum(map(int, (folder / "shim.log").read_text().split())) / 1000
+    log = folder / "shim.log"
+    return sum(map(int, log.read_text().split())) / 1000 if log.exists() else 0
 
 
 def test_frozen_iiod_costs_one_time_out(board: Board, shimmed: dict[str, str],
@@ -135,9 +136,7 @@ def test_ctrl_c_does_not_wait_for_a_frozen_iiod(board: Board, shimmed: dict[str,
     board.sim(fault=f"stop {16 * LINE_BYTES}")
     tool = start("afe-capture", *REMOTE, *PATIENT.split(), "-n", "60", "-o", "a.ppm",
                  "--scan-command", "echo >>log", cwd=tmp_path, env=shimmed | {"SHIM": "waits"})
-    while not (tmp_path / "a.ppm").exists():
-        assert tool.poll() is None
-        time.sleep(0.01)
+    await_file(tmp_path / "a.ppm", tool)
     with frozen(board):
         # Lines must be overdue by a second at least, or the silence is no loss.
         time.sleep(3)
@@ -214,13 +213,14 @@ def test_libiio_1_through_iiod(boards: list[Board], shimmed: dict[str, str],
 
 
 def test_driver_without_counts(board: Board, shimmed: dict[str, str], tmp_path: Path) -> None:
-    board.sim(ideal=0)
     args = ("afe-capture", *REMOTE, *PATIENT.split(), "-o", "-", "-c", str(VERSION_1))
     env = shimmed | {"SHIM": "old-driver"}
+    # In full light this sensor is brighter than the one that the file was made for.
+    board.sim(ideal=0, light_percent=60)
     try:
         first, second = (on_host(*args, "-n", "2", cwd=tmp_path, env=env) for _ in "12")
     finally:
-        board.sim(ideal=1)
+        board.sim(ideal=1, light_percent=100)
     assert (first.status, first.out) == (OK, second.out)
     assert first.err.count("\n") == 1 and "is of version 1" in first.err
 

@@ -3,6 +3,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,16 +12,23 @@ from afetools import FAILED, PATIENT, Floats, read_calibration, read_image, scan
 from afevm import scene
 from datasheet import PARTS, Array
 from guest import Board, Result, boot
-from scans import capture, read_picture
+from quality import errors, psnr_db
+from scans import capture, read_picture, write_scene
 
 pytestmark = pytest.mark.long
 
 MIN_PSNR_DB = 40
-MIN_ROUGH_PSNR_DB = 45
+MIN_CLEAN_PSNR_DB = 45
 MAX_STRIPES = 0.003
 WHITE_PIXELS = "--white-pixels 624:32"
 BACKWARDS_CCD = """#include "wm8199.dts"
     &sim { row-distance-millirows = <(-2500)>; };"""
+WM8213_FORMATS = {
+    f"{width}-{layout}": f"""#include "wm8213.dts"
+        &afe {{ bus-width = <{width}>; wlf,capture-layout = "{layout}";
+                /delete-property/ data-shift; }};"""
+    for width, layout in ((4, "samples"), (4, "beats"), (4, "packed"), (8, "samples"),
+                          (8, "beats"))}
 
 
 @pytest.fixture(scope="module")
@@ -30,9 +38,11 @@ def photograph() -> Array:
 
 @pytest.fixture(scope="module")
 def boards() -> Iterator[dict[str, Board]]:
-    with boot(*PARTS, "wm8199-ccd", BACKWARDS_CCD, "bench") as vm:
-        yield dict(zip([*PARTS, "forwards", "backwards", "bench"], vm.boards))
-        assert [board.violations() for board in vm.boards] == [""] * 8
+    sources = {name: name for name in (*PARTS, "bench")} | WM8213_FORMATS | {
+        "forwards": "wm8199-ccd", "backwards": BACKWARDS_CCD}
+    with boot(*sources.values()) as vm:
+        yield dict(zip(sources, vm.boards))
+        assert [board.violations() for board in vm.boards] == [""] * len(sources)
 
 
 def lamp_of(board: Board) -> str:
@@ -42,17 +52,6 @@ def lamp_of(board: Board) -> str:
 def calibrate(board: Board, options: str = "", check: bool = True) -> Result:
     return board.run(f"afe-calibrate -d $ID {PATIENT} --lamp $(basename {lamp_of(board)}) "
                      f"--settle 0 -o a.cal {options}", check)
-
-
-def errors(pixels: Array | Floats, photograph: Array) -> Floats:
-    original = photograph[:len(pixels)] / 65535
-    if pixels.shape[2] == 1:
-        original = original @ [[0.299], [0.587], [0.114]]
-    return np.array(pixels / 65535 - original)
-
-
-def psnr_db(error: Floats) -> float:
-    return float(-10 * np.log10(np.mean(error ** 2)))
 
 
 def stripes(error: Floats) -> float:
@@ -159,12 +158,32 @@ def test_row_distance_is_found(boards: dict[str, Board]) -> None:
     assert (read_image(found.out).pixels == given.pixels).all()
 
 
+def test_density(tmp_path: Path) -> None:
+    """One line of 1,024, of a patch that lets 21 parts of 65535 through"""
+    with boot("wm8199", scene=write_scene(tmp_path / "a.ppm", np.full((1, 600, 3), 21))) as vm:
+        calibrate(vm.boards[0], "-n 1024")
+        pixels = scan(vm.boards[0], "-c a.cal --skip 1 --average 1024 -n 1").pixels
+    density = -np.log10(pixels.mean(axis=(0, 1)) / 65535)
+    print(f"density {density.round(3)}")
+    assert density == pytest.approx(-np.log10(21 / 65535), abs=0.1)
+
+
 def is_clean(board: Board, photograph: Array, name: str, lines: int = 400) -> bool:
     error = errors(scan(board, f"-c {name} -n {lines}").pixels, photograph)
     bands = stripes(error.swapaxes(0, 1))
     print(f"{name}: {psnr_db(error):.1f} dB, stripes {100 * stripes(error):.3f} %, "
           f"bands {100 * bands:.3f} %")
-    return psnr_db(error) >= MIN_ROUGH_PSNR_DB and max(stripes(error), bands) < MAX_STRIPES
+    return psnr_db(error) >= MIN_CLEAN_PSNR_DB and max(stripes(error), bands) < MAX_STRIPES
+
+
+@pytest.mark.parametrize("name", WM8213_FORMATS)
+def test_each_bus_format_of_a_wm8213(boards: dict[str, Board], photograph: Array,
+                                     name: str) -> None:
+    checked = boards[name].run(f"afe-calibrate --check-bus -d $ID {PATIENT} "
+                               "--lamp lamp$BOARD --settle 0")
+    assert checked.text.startswith("The bus is sound.")
+    calibrate(boards[name])
+    assert is_clean(boards[name], photograph, "a.cal", lines=150)
 
 
 @pytest.fixture(scope="module")

@@ -170,8 +170,7 @@ def test_the_wait_for_the_lamp_has_a_limit(board: Board) -> None:
     board.sim(flaws="sag")
     board.set(sampling_frequency=10 * (START + WIDTH + 8))
     result = calibrate(board, "-q -i green")
-    assert "the lamp was still not steady after 30 s" in result.err
-    assert result.status == FAILED and "white ended at" in result.err
+    assert result.status == OK and "the lamp was still not steady after 30 s" in result.err
 
 
 def test_flicker_is_reported(board: Board) -> None:

@@ -15,16 +15,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from PIL import Image  # type: ignore[import]
+from PIL import Image
 
 from afetools import (FIXTURES, SANITIZE, SANITIZED, SOURCES, VERSION_1, changed, finish,
                       first_byte, free_port, german, host_build, on_host, picture,
                       read_image, scan, served, srgb, start)
-from afevm import cache, debian
-from afevm.host import call
+from afevm.host import TOP, call
 from datasheet import Array
 from guest import Board, Result
-from scans import Design, assert_same
+from sanetools import assert_no_complaint, tstbackend
+from scans import NOISE, Design, assert_same, write_scene
 
 PORT = free_port()
 URI = f"ip:127.0.0.1:{PORT}"
@@ -46,11 +46,12 @@ class Sane:
         return SANITIZED | {"SANE_CONFIG_DIR": str(self.folder),
                             "LD_LIBRARY_PATH": str(host_build())}
 
-    def start(self, options: str, conf: str | bytes = CONF) -> "subprocess.Popen[bytes]":
+    def start(self, options: str, conf: str | bytes = CONF,
+              **env: str) -> "subprocess.Popen[bytes]":
         """scanimage is not built with the sanitizers, and leaks."""
         return start("/usr/bin/scanimage", *options.split(), cwd=self.folder, env=self.env(conf) | {
             "LD_PRELOAD": call("gcc", "-print-file-name=libasan.so").strip(),
-            "ASAN_OPTIONS": "exitcode=99:detect_leaks=0"})
+            "ASAN_OPTIONS": "exitcode=99:detect_leaks=0", **env})
 
     def run(self, options: str, conf: str | bytes = CONF) -> Result:
         return finish(self.start(options, conf))
@@ -79,10 +80,10 @@ def sane(tmp_path: Path) -> Sane:
 
 def test_list(board: Board, sane: Sane) -> None:
     result = sane.run("-f %d,%m%n", f"uri {URI}\n")
-    assert sorted(re.findall(rf"afe:{URI}/iio:device\d,(\w+)\n", result.out.decode())) == [
-        "wm8199", "wm8216"]
-    name = f"afe:{URI}/{board.run('echo $ID').text}"
-    assert "--mode Gray|Color [Color]" in sane.run(f"-d {name} -A", f"uri {URI}\n").text
+    assert sorted(result.text.split()) == [f"afe:{URI}/{part},{part}"
+                                           for part in ("wm8199", "wm8216")]
+    name = f"afe:{URI}/{board.id}"
+    assert "--mode Gray|Color|Lineart [Color]" in sane.run(f"-d {name} -A", f"uri {URI}\n").text
     assert "failed: Invalid argument" in sane.run("-d afe:wm8141 -n").err
 
 
@@ -123,9 +124,11 @@ def test_lower_resolution_is_a_mean(board: Board, sane: Sane, design: Design, bi
     conf = CONF.replace("254", "600").replace("wm8199", design.part.name)
     pixels = sane.scan(f"{LINEAR} --resolution {600 // bin_}", conf)
     size, step = 37 // bin_, 65535 / design.part.top
-    fine = picture(design, size * bin_)[:, :size * bin_]
+    # The board may be a step off the datasheet, so the mean is of what it really gives.
+    fine = np.rint(sane.scan(LINEAR, conf) / step)[:size * bin_, :size * bin_]
+    assert abs(fine - picture(design, size * bin_)[:, :size * bin_]).max() <= 1
     mean = fine.reshape(size, bin_, size, bin_, -1).mean(axis=(1, 3))
-    assert pixels.shape == mean.shape and abs(pixels - mean * step).max() < step + 0.5
+    assert pixels.shape == mean.shape and abs(pixels - mean * step).max() < 0.501
 
 
 def test_gain_and_offset(board: Board, sane: Sane) -> None:
@@ -141,7 +144,7 @@ def test_conf_as_people_write_it(board: Board, sane: Sane) -> None:
     (sane.folder / "my #1.cal").write_bytes(VERSION_1.read_bytes())
     conf = (f'\ufeff# M\u00fcller\r\n\r\n  URI\t{URI} # here\r\nDevice wm8199\r\nTimeout 300\r\n'
             'Calibration "my #1.cal"\r\nROW-DISTANCE 1,75\r\nMirror\r\nskip 2')
-    with changed(board):
+    with changed(board, light_percent=60):
         pixels = sane.scan(LINEAR, conf)
         assert_same(pixels, scan(
             board, "-c /version-1.cal -n 37 --skip 2 --row-distance 1.75").pixels[:, ::-1])
@@ -206,10 +209,10 @@ def test_failure_is_named(board: Board, sane: Sane, line: str, options: str, sta
 
 
 def test_other_programs_in_a_scan(board: Board, sane: Sane) -> None:
-    """A pipe that is not read holds the scan up."""
-    conf = f"{CONF}calibration {VERSION_1}\nlength 1000\n"
+    """A pipe that is not read holds the scan up, as the spool has no room."""
+    conf = f"{CONF}calibration {VERSION_1}\nlength 30000\n"
     with changed(board):
-        scanning = sane.start(f"-d afe --format pnm {LINEAR} -y 1000", conf)
+        scanning = sane.start(f"-d afe --format pnm {LINEAR} -y 30000", conf, TMPDIR="none")
         first_byte(scanning)
         assert sane.run("-d afe --format pnm", conf).status == DEVICE_BUSY
         board.run("echo 3 >$D/out_voltage0_raw; echo 15 >$D/out_voltage0_raw")
@@ -231,13 +234,13 @@ def test_cancel_from_a_handler_in_a_german_front_end(board: Board, sane: Sane) -
     program = sane.folder / "front_end"
     call("gcc", *SANITIZE, FIXTURES / "front_end.c", "-lsane", "-o", program)
     conf = f"{CONF}calibration {VERSION_1}\nrow-distance 1.75\nscan-command touch\n"
-    with changed(board):
+    with changed(board, light_percent=60):
         expected = sane.scan("", conf)
         (sane.folder / "stop").unlink()
         board.sim(fault="stop 0")
         result = on_host(program, cwd=sane.folder, env=sane.env(conf) | german())
     assert (result.status, result.err) == (0, "")
-    assert result.out == expected.astype("u1").tobytes()
+    assert result.out == 2 * expected.astype("u1").tobytes()
 
 
 def test_self_test_of_scanimage(board: Board, sane: Sane) -> None:
@@ -259,27 +262,41 @@ def test_manual_page_and_example_have_every_keyword(sane: Sane) -> None:
     assert "\nrow-distance" in example and sane.run("-L", example).err == ""
 
 
-def tstbackend() -> Path:
-    def make(path: Path) -> None:
-        call("tar", "-xf", debian.oldest_source("sane-backends", path), "-C", path,
-             "--strip-components=1", "--wildcards", "*/tstbackend.c", "*/include/sane/*")
-        # It would take its seed from the clock.
-        (path / "include/sane/config.h").write_text(
-            "#define __sane_unused__\n#include <stdlib.h>\n#define srandom(now) srandom(8199)\n")
-        call("gcc", "-w", f"-I{path}/include", path / "frontend/tstbackend.c", "-lsane",
-             "-o", path / "tstbackend")
-
-    return cache.entry("tstbackend-seeded", make) / "tstbackend"
-
-
 @pytest.mark.long
 def test_tstbackend(board: Board, sane: Sane) -> None:
-    """Its status says nothing. It scans at random settings within the length."""
     with changed(board):
         result = on_host(tstbackend(), "-d", "afe", "-l", "2", "-r", "1", cwd=sane.folder,
                          env=sane.env(f"{CONF}length 4\n") | {
             "LD_PRELOAD": call("gcc", "-print-file-name=libasan.so").strip(),
             "ASAN_OPTIONS": "exitcode=99:detect_leaks=0"})
-    assert "TEST: scan test" in result.text
-    [totals] = re.findall(r"warnings: (\d+)  error: (\d+)  checks: (\d+)", result.text)
-    assert totals[:2] == ("0", "0") and int(totals[2]) > 1000, result.text
+        board.run("await $D/buffer/enable 0")
+    assert_no_complaint(result)
+
+
+@pytest.mark.long
+def test_duplex_scanner_from_the_runner(sane: Sane) -> None:
+    """Two like boards without labels, and one whose bus is too slow for color"""
+    port = free_port()
+    (sane.folder / "fast.dts").write_text(Design("wm8199", 'label = "fast";', ratio=2).dts())
+    conf = f"resolution 254\ntimeout 300\nuri ip:127.0.0.1:{port}\n"
+    with subprocess.Popen(
+            [TOP / "tools/vm/run", "--board", "cis", "--board", "cis", "--board", "fast.dts",
+             "--scene", write_scene(sane.folder / "scene.ppm", NOISE), "--iiod", str(port),
+             "--timeout", "900", "--",
+             "echo wait | tee /sys/kernel/debug/afe-sim*/pace >/dev/null; echo; cat"],
+            cwd=sane.folder, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as vm:
+        assert vm.stdout and vm.stdout.readline()
+        names = sorted(sane.run("-f %d%n", conf).text.split())
+        assert [name.rpartition("/")[2] for name in names] == [
+            "fast", "wm8199.spi-1.adc@0", "wm8199.spi.adc@0"]
+
+        assert "--mode Gray|Lineart [Gray]" in sane.run("-d afe:fast -A", conf).text
+        assert [read_image(sane.run(f"-d {name} --format pnm -y 1", conf).out).pixels.shape
+                for name in names] == [(10, 37, 1), (10, 37, 3), (10, 37, 3)]
+
+        for options in "--exposure 20", "--mode Gray --exposure 3000":
+            options = f"-d {names[1]} --format pnm -y 0.2 {options}"
+            [top] = re.findall(r"--line-rate 0\.\.([\d.]+)", sane.run(f"{options} -A", conf).text)
+            assert [sane.run(f"{options} --line-rate {float(top) * more}", conf).status
+                    for more in (1, 1.02)] == [0, INVAL]
+    assert vm.returncode == 0

@@ -7,7 +7,7 @@
 
 #include <stdlib.h>
 
-#include "shading.h"
+#include "scan/shading.h"
 
 #define WIDTH	37
 #define LENGTH	68
@@ -25,25 +25,27 @@ static const struct afe_info board = {
 
 static void try_file(struct afe_device *dev, FILE *file, const struct layout *layout)
 {
+	struct pipeline pipeline = { .pool.afe = dev->afe };
 	uint16_t line[3 * LENGTH];
 	struct calibration cal;
-	struct shading shading;
+	struct shading *shading;
 
 	if (calibration_parse(dev->afe, &cal, file, "FILE"))
 		return;
 
-	if (!shading_init(&shading, &cal, "FILE", dev, &board.line, layout)) {
+	shading = shading_add(&pipeline, &cal, dev, &board.line, layout, false);
+	if (shading) {
 		/* The extremes, for the sanitizer to see the arithmetic overflow */
 		for (unsigned int code = 0; code <= UINT16_MAX; code += UINT16_MAX) {
 			for (size_t i = 0; i < ARRAY_SIZE(line); i++)
 				line[i] = code;
-			shading_correct(&shading, line + layout->start);
+			shading_correct(shading, line);
 		}
 		calibration_print(&cal, stderr);
 	}
 
-	shading_free(&shading);
-	calibration_free(&cal);
+	pool_free(&pipeline.pool);
+	pool_free(&cal.pool);
 }
 
 int main(void)
