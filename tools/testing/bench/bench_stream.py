@@ -9,7 +9,7 @@ from pathlib import Path
 from statistics import median, quantiles
 
 sys.path[:0] = [str(Path(__file__).resolve().parents[2] / name)
-                for name in ("testing/suites", "vm")]
+                for name in ("testing/support", "vm")]
 
 from afevm import build, kernels  # noqa: E402
 from afevm.host import TOP  # noqa: E402

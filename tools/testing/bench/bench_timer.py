@@ -8,7 +8,7 @@ from pathlib import Path
 from bench_fpga import FOLDER, Design, measure
 
 TOOLS = Path(__file__).resolve().parents[2]
-sys.path[:0] = [str(TOOLS / "vm"), str(TOOLS / "testing/suites")]
+sys.path[:0] = [str(TOOLS / "vm"), str(TOOLS / "testing/support")]
 
 from guest import boot  # noqa: E402
 

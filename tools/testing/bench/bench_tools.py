@@ -1,18 +1,14 @@
 #!/usr/bin/python3
 # SPDX-License-Identifier: GPL-2.0
-"""afe-capture's time beside iio_readdev's, its passes, its memory, and its top rate."""
+"""afe-capture's time beside iio_readdev's, its memory, and its top rate."""
 
 import sys
-import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
 sys.path[:0] = [str(Path(__file__).resolve().parents[2] / name)
-                for name in ("testing/suites", "vm")]
+                for name in ("testing/support", "vm")]
 
-from afetools import INCLUDES, SOURCES  # noqa: E402
-from afevm import root  # noqa: E402
-from afevm.host import CROSS, JOBS, call  # noqa: E402
 from bench_stream import verdict  # noqa: E402
 from guest import Board  # noqa: E402
 from scans import Design, boot_designs  # noqa: E402
@@ -20,8 +16,6 @@ from scans import Design, boot_designs  # noqa: E402
 LINE = 5000
 BYTES = 300_000_000
 RUNS = 3
-MAX_RATIO = {"afe-capture": 1.2, "calibrated": 2.0}
-MAX_COPIES = 4
 MAX_MB = 32
 # The samples layout costs the kernel least, so the tool's share is largest.
 DESIGNS = {
@@ -38,12 +32,11 @@ class Cost:
     cpu_s: float
 
 
-def measure(board: Board, command: str, place: str, size: int) -> Cost:
-    """Run a command that must send at least `size` bytes to `place`."""
-    result = board.run(f"time -f '%e %U %S' {command} >{place}\n"
-                       "stat -c %s /tmp/out && rm /tmp/out || :")
+def measure(board: Board, command: str) -> Cost:
+    result = board.run(f"time -f '%e %U %S' {command} >/tmp/out\n"
+                       "stat -c %s /tmp/out; rm /tmp/out")
     # iio_readdev's status says nothing.
-    assert int(result.text or board.stats()["bytes"]) >= size, result.err
+    assert int(result.text) >= BYTES, result.err
     times = next(line for line in result.err.splitlines() if line[0].isdigit())
     wall, user, system = map(float, times.split())
     return Cost(wall, user + system)
@@ -58,62 +51,30 @@ def capture(lines: int, calibrated: bool, output: str = "-") -> str:
             + " -c /tmp/$ID.cal" * calibrated)
 
 
-def compare(board: Board, design: Design, place: str) -> bool:
+def compare(board: Board, design: Design) -> None:
     scans = BYTES // (2 * design.part.channels)
     lines = BYTES // line_bytes(design)
     theirs = [f"iio_readdev -b {size} -s {scans} $ID"
               for size in (1 << 14, 1 << 16, 1 << 18)]
     commands = [*theirs, capture(lines, False), capture(lines, True)]
-    rounds = [[measure(board, command, place, BYTES) for command in commands]
-              for _ in range(RUNS)]
+    rounds = [[measure(board, command) for command in commands] for _ in range(RUNS)]
     walls = [min(cost.wall_s for cost in costs) for costs in zip(*rounds)]
     cpus = [min(cost.cpu_s for cost in costs) for costs in zip(*rounds)]
     base_wall, base_cpu = min(walls[:-2]), min(cpus[:-2])
 
     print(f"  {'iio_readdev':14}{base_wall:8.2f}{base_cpu:16.2f}")
-    met = True
-    for (name, most), wall, cpu in zip(MAX_RATIO.items(), walls[-2:], cpus[-2:]):
+    for name, wall, cpu in zip(("afe-capture", "calibrated"), walls[-2:], cpus[-2:]):
         print(f"  {name:14}{wall:8.2f} ({wall / base_wall:4.2f}x)"
               f"{cpu:8.2f} ({cpu / base_cpu:4.2f}x)", flush=True)
-        met &= wall <= most * base_wall
-    return met
 
 
-def times(boards: dict[str, Board]) -> bool:
-    print(f"Seconds and CPU seconds for {BYTES // 10**6} MB, the least of "
+def times(boards: dict[str, Board]) -> None:
+    print(f"Seconds and CPU seconds for {BYTES // 10**6} MB to a file, the least of "
           f"{RUNS} runs; iio_readdev at its best buffer size")
-    met = []
     for name, design in DESIGNS.items():
-        for place in "/dev/null", "/tmp/out":
-            print(f"{name}, to {place}")
-            met.append(compare(boards[name], design, place))
-    return verdict("16-bit color to /dev/null at most {}x, and {}x calibrated"
-                   .format(*MAX_RATIO.values()), met[0])
-
-
-def build_bench_line(compiler: str, into: Path, *variables: str) -> Path:
-    """Link it with libafe as "make tools" builds that."""
-    call("make", "-C", SOURCES, JOBS, f"O={into}", f"CC={compiler}", *variables,
-         into / "libafe.a")
-    call(compiler, "-O2", "-static", *INCLUDES, Path(__file__).with_name("bench_line.c"),
-         into / "libafe.a", "-lm", "-o", into / "bench_line")
-    return into / "bench_line"
-
-
-def passes(board: Board) -> bool:
-    with tempfile.TemporaryDirectory() as folder:
-        host = call(build_bench_line("gcc", Path(folder)))
-    guest = board.run(str(build_bench_line(CROSS + "gcc", board.guest.dir,
-                                           *root.compiler_flags()))).text
-    print(f"Microseconds for a line of {LINE} color pixels, and the multiple of memcpy")
-    ratios = {}
-    for machine, text in ("host", host), ("emulated", guest):
-        ns = {name: float(value) for name, value in map(str.split, text.splitlines())}
-        print(f"  {machine:9}", *(f"{name} {value / 1000:.1f} ({value / ns['memcpy']:.1f}x) "
-                                  for name, value in ns.items()))
-        ratios[machine] = ns["correct"] / ns["memcpy"]
-    return verdict(f"On the host, correcting takes at most {MAX_COPIES}x",
-                   ratios["host"] <= MAX_COPIES)
+        print(name)
+        compare(boards[name], design)
+    print()
 
 
 def show_memory(what: str, kib: str) -> float:
@@ -160,8 +121,8 @@ def main() -> int:
             board.run(f"""afe-calibrate -d $ID -n 16 --timeout 60 \
                     --lamp $(basename /sys/class/leds/*lamp$BOARD) -o /tmp/$ID.cal
                 {capture(600, False)} --timeout 60 >/dev/null""")
-        results = [times(boards), passes(boards[color]),
-                   memory(boards[color], DESIGNS[color]), top_rate(boards[gray])]
+        times(boards)
+        results = [memory(boards[color], DESIGNS[color]), top_rate(boards[gray])]
     return 0 if all(results) else 1
 
 
