@@ -6,6 +6,7 @@ make driver              the driver alone   KDIR= ARCH= CROSS_COMPILE=
 make tools               the tools alone    CROSS_COMPILE= CPPFLAGS= LDFLAGS=
 make install             both, or install-driver, install-tools  PREFIX= DESTDIR=
 make deb                 Debian packages, in build/deb
+make bitstream           the FPGA of an iCEBreaker, in build/fpga  PART= MCLK_PER_PIXEL=
 make demo [SCENE=file]   scan a picture on the virtual board
 make test                the linters and the quick tests, for every change
 make test-long           sanitizer kernels, soak runs, full matrices and packages
@@ -27,7 +28,8 @@ endif
 PYTHON	:= /usr/bin/python3
 PYTEST	:= PYTHONDONTWRITEBYTECODE=1 $(PYTHON) -m pytest -p no:cacheprovider
 TESTS	:= tools/testing/suites
-SUITES	:= $(sort $(patsubst $(TESTS)/test_%.py,%,$(wildcard $(TESTS)/test_*.py)))
+SUITES	:= $(sort $(patsubst test_%.py,%,$(notdir $(wildcard $(TESTS)/*/test_*.py))))
+SUITE_FILES = $(wildcard $(SUITE:%=$(TESTS)/*/test_%.py))
 CHECK_SUITE = $(if $(filter-out $(SUITES),$(SUITE)),$(error SUITE must be one of: $(SUITES)))
 # Two at a time, as an emulated board keeps about one core busy
 ALL_SUITES := -n 2 --dist loadfile $(TESTS)
@@ -45,8 +47,9 @@ HAVE_LIBIIO = $(shell echo 'int main(void) { return !iio_create_default_context(
 NO_LIBIIO = $(CC) finds no libiio. Install libiio-dev for its target, or point \
 	CPPFLAGS and LDFLAGS at it
 
-.PHONY: all driver tools install install-driver install-tools deb demo test \
-	test-long lint bench clean help packages packages-deb packages-demo $(BENCHES)
+.PHONY: all driver tools install install-driver install-tools deb bitstream demo test \
+	test-long lint bench clean help packages packages-deb packages-demo \
+	packages-fpga $(BENCHES)
 .NOTPARALLEL:
 
 # The driver is of use without the tools, so only asking for them by name fails.
@@ -78,26 +81,29 @@ install-tools: tools
 
 # Each is a target of its own because make expands a whole recipe before it runs
 # the first line. A check in the same recipe would see the machine as it was.
-packages packages-deb packages-demo:
+packages packages-deb packages-demo packages-fpga:
 	@tools/vm/install-packages $(patsubst packages-%,%,$(filter packages-%,$@))
 
 deb: packages-deb
 	$(if $(HAVE_LIBIIO),,$(error $(NO_LIBIIO)))
 	tools/install/build-deb
 
+bitstream: packages-fpga
+	@$(MAKE) --no-print-directory -C tools/fpga/ice40
+
 demo: packages-demo
 	@tools/vm/demo $${SCENE:+"$$SCENE"}
 
 test: packages
 	$(CHECK_SUITE)
-	$(PYTEST) $(or $(SUITE:%=$(TESTS)/test_%.py),-m 'not long' $(ALL_SUITES))
+	$(PYTEST) $(or $(SUITE_FILES),-m 'not long' $(ALL_SUITES))
 
 test-long: packages
 	$(CHECK_SUITE)
-	$(PYTEST) -m long $(or $(SUITE:%=$(TESTS)/test_%.py),$(ALL_SUITES))
+	$(PYTEST) -m long $(or $(SUITE_FILES),$(ALL_SUITES))
 
 lint: packages
-	$(PYTEST) $(TESTS)/test_lint.py
+	$(PYTEST) $(TESTS)/project/test_lint.py
 
 # A missed target does not keep the other benchmarks from running.
 bench: packages

@@ -158,7 +158,8 @@ def dpkg_query(lacking: str) -> str:
 
 
 def install_packages(folder: Path, *arguments: str, lacking: str, user: int,
-                     sudo: bool = True, apt_status: int = 0) -> tuple[int, str]:
+                     sudo: bool = True, apt_status: int = 0,
+                     others: dict[str, str] | None = None) -> tuple[int, str]:
     """Run the script among stand-ins that note in "calls" how they were called."""
     calls = folder / "calls"
     stand_ins(folder, {
@@ -167,8 +168,9 @@ def install_packages(folder: Path, *arguments: str, lacking: str, user: int,
         "apt-get": f'echo "$DEBIAN_FRONTEND apt-get $*" >>{calls}\n'
                    f"echo chatter of apt; exit {apt_status}",
         **{name: f'exec /usr/bin/{name} "$@"'
-           for name in ("awk", "dirname", "env")},
+           for name in ("awk", "dirname", "dpkg", "env", "getconf")},
         **({"sudo": f'printf "sudo " >>{calls}; exec "$@"'} if sudo else {}),
+        **(others or {}),
     })
     done = subprocess.run(
         [str(TOP / "tools/vm/install-packages"), *arguments], text=True,
@@ -205,6 +207,23 @@ def test_packages_cannot_be_installed(tmp_path: Path) -> None:
                                     apt_status=100)
     assert status == 1 and text.endswith("could not install: bc\n")
     assert "chatter of apt" in text
+
+
+@pytest.mark.parametrize("program, script, message", [
+    ("getconf", "echo glibc 2.35", "as new as Debian 12, with glibc 2.36, and this one has"),
+    ("dpkg", '[ "$1" != --print-architecture ] || echo armhf', "this one is armhf")])
+def test_host_that_cannot_work(tmp_path: Path, program: str, script: str, message: str) -> None:
+    status, text = install_packages(tmp_path, lacking="bc", user=0, others={program: script})
+    [line] = text.splitlines()
+    assert status == 1 and message in line and not (tmp_path / "calls").exists()
+
+
+def test_package_that_the_host_cannot_get(tmp_path: Path) -> None:
+    """The real apt-get is asked, in a simulation, for a name that it cannot know."""
+    apt_get = 'case $* in *update) ;; *) exec /usr/bin/apt-get -s install no-such-package ;; esac'
+    status, text = install_packages(tmp_path, lacking="bc", user=0, others={"apt-get": apt_get})
+    assert status == 1 and text.splitlines()[1:] == [
+        "install-packages: nothing was installed, as apt's sources lack: no-such-package"]
 
 
 def test_make_deb_looks_for_libiio_after_installing_it(tmp_path: Path) -> None:

@@ -71,7 +71,8 @@ def test_as_modules(work: Path) -> None:
     wanted = re.sub(r"(WM8199\w*)=y", r"\1=m", (
         work / "linux" / DRIVER / "tests/.kunitconfig").read_text())
     (out / "wanted").write_text(
-        wanted + "CONFIG_MODULES=y\nCONFIG_MMU=y\nCONFIG_WM8199_TIMER=m\n")
+        wanted + "CONFIG_MODULES=y\nCONFIG_MMU=y\nCONFIG_WM8199_TIMER=m\n"
+        "CONFIG_OF=y\nCONFIG_WM8199_SPI_BRIDGE=y\n")
     modules = [f"{DRIVER}/wm8199.ko", f"{DRIVER}/tests/wm8199-kunit.ko",
                f"{DRIVER}/timer/wm8199-timer.ko"]
     for module in modules:
@@ -86,4 +87,5 @@ def test_as_modules(work: Path) -> None:
 
     driver, suites, timer = ((out / module).read_bytes() for module in modules)
     assert b"alias=spi:wm8216\0" in driver and b"Cwlf,wm8199-timer\0" in timer
+    assert b"Cwlf,wm8199-spi-bridge\0" in driver
     assert b".kunit_test_suites" in suites and b"depends=wm8199\0" in suites

@@ -102,6 +102,12 @@ def test_mypy() -> None:
             "--scripts-are-modules", "--cache-dir", state, *python_files()))
 
 
+def test_no_suite_imports_another() -> None:
+    expect_each_clean(python_files(), lambda path: "".join(
+        f"{path}: {line}\n" for line in
+        re.findall(r"(?m)^(?:from|import) test_.*", (TOP / path).read_text())))
+
+
 def test_yamllint() -> None:
     rules = kernels.source() / "Documentation/devicetree/bindings/.yamllint"
     expect_none(complaints(PYTHON, "-m", "yamllint", "--strict", "-c", rules,
@@ -109,7 +115,7 @@ def test_yamllint() -> None:
 
 
 def test_manual() -> None:
-    expect_none(complaints(PYTHON, "tools/testing/suites/check_rst.py",
+    expect_none(complaints(PYTHON, "tools/testing/suites/project/check_rst.py",
                            *checkout.files("*.rst")))
 
 

@@ -10,6 +10,7 @@ import re
 import subprocess
 import textwrap
 from collections.abc import Iterator
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -25,7 +26,7 @@ MANUAL = TOP / "Documentation/iio/wm8199"
 ABI = TOP / "Documentation/ABI/testing/sysfs-bus-iio-wm8199"
 
 # What the reader makes, and what belongs to other programs
-NOT_OURS = {"drivers/iio/adc/wm8199/tests", "kunit.py", "scanner.dts"}
+NOT_OURS = {"drivers/iio/adc/wm8199/tests", "kunit.py", "peak.py", "scanner.dts"}
 
 # The labels of the manual's imaginary board, on the virtual one
 EXAMPLE_BOARD = """#include "scanner.dtsi"
@@ -91,8 +92,9 @@ def vm() -> Iterator[Guest]:
 @pytest.mark.parametrize("page", pages_with("#"))
 def test_commands_on_the_board(example: Board, page: str) -> None:
     example.run("unbind; bind")
-    for command, output in commands("#", page):
-        assert example.run(PATIENCE + command).text.endswith(output), command
+    with boot(page) if page == "ice40" else nullcontext(example.guest) as vm:
+        for command, output in commands("#", page):
+            assert vm.boards[0].run(PATIENCE + command).text.endswith(output), command
 
 
 @pytest.mark.long
@@ -192,6 +194,7 @@ def test_every_option_that_is_named_exists() -> None:
     usage["tools/vm/run"] = call(TOP / "tools/vm/run", "--help")
     option = r"(?<![\w-])--?[a-zA-Z][a-z-]*\b"
     known = {name: set(re.findall(option, text)) for name, text in usage.items()}
+    known["scanimage"] = set(re.findall(option, all_pages()["sane-afe.5"]))
     unknown = set()
     for page, text in all_pages().items():
         for name, rest in re.findall(rf"({'|'.join(usage)}) (.*?)(?=``|`|\||;|'| -- |\n)", text):

@@ -18,11 +18,12 @@ import guest
 from afetools import PATIENT, read_image
 from afevm import cache, debian, kernels, root, scene
 from afevm.host import CROSS, JOBS, TOP, call
+from sanetools import scanimage
 from scans import assert_same
 
 pytestmark = pytest.mark.long
 
-PARTS = ("wm8141", "wm8152", "wm8198", "wm8199", "wm8216")
+PARTS = ("wm8141", "wm8152", "wm8198", "wm8199", "wm8213", "wm8214", "wm8216")
 
 
 def make_deb(folder: Path, *arguments: str) -> dict[str, Path]:
@@ -133,19 +134,6 @@ def udev() -> Path:
     return cache.entry("udev-arm64", make) / "udev.tar"
 
 
-def scanimage() -> Path:
-    """Return an archive of Debian's scanimage, without SANE's other backends."""
-    packages = ["sane-utils:arm64", "libsane1:arm64"]
-
-    def make(path: Path) -> None:
-        debian.unpack(packages, path / "tree")
-        call("tar", "-cf", path / "sane.tar", "-C", path / "tree", "--exclude=*/sane",
-             "./usr/bin/scanimage", "./usr/lib")
-        shutil.rmtree(path / "tree")
-
-    return cache.entry("scanimage-arm64", make) / "sane.tar"
-
-
 def board_files(debs: dict[str, Path], folder: Path) -> Path:
     """Return an archive of what the packages leave on a board."""
     kdir = kernels.headers("6.12", "arm64")
@@ -243,7 +231,7 @@ def test_group_can_use_sane(board: guest.Board) -> None:
     ours, theirs = (read_image((board.guest.dir / name).read_bytes()).pixels
                     for name in ("ours.ppm", "theirs.ppm"))
     assert_same(theirs, ours)
-    assert "afe:iio:device0" in board.run("scanimage -L").text
+    assert "afe:wm8199" in board.run("scanimage -L").text
 
     result = board.run(f'{as_user("other")} "{scan}"', check=False)
     assert result.status and "Access to resource has been denied" in result.err

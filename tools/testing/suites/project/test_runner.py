@@ -8,9 +8,10 @@ from pathlib import Path
 
 import pytest
 
-from afevm import kernels
-from afevm.host import TOP, Error
+from afevm import build, debian, kernels, mirror
+from afevm.host import TOP, Error, call
 from afevm.scene import photograph
+from guest import boot
 from scans import read_picture
 
 RUN = [str(TOP / "tools/vm/run"), "--timeout", "300"]
@@ -26,6 +27,9 @@ def test_passes_everything_through(tmp_path: Path) -> None:
     subprocess.run("ppmmake rgb:ff/80/00 1001 3 | pnmtojpeg >my.jpg",
                    shell=True, check=True, cwd=tmp_path)
     data = bytes(range(256)) * 1000
+    # The runner tells of what it has to build.
+    build.modules(kernels.get("6.12"))
+    build.programs()
     done = run(tmp_path, "--scene", "my.jpg", "--ideal", "--board", "wm8198",
                "--", "sh", "-c", "cat; echo wait >/sys/kernel/debug/afe-sim/pace;"
                "afe-capture -q --timeout 300 -n 2 -o a.ppm;"
@@ -112,3 +116,63 @@ def test_a_kernel_is_chosen_while_debian_updates_it() -> None:
     assert kernels.newest_headers(served, "armmp") == (served[5], served[6])
     with pytest.raises(Error, match="no kernel headers for amd64"):
         kernels.newest_headers(served, "amd64")
+
+
+@pytest.mark.long
+def test_a_guest_program_that_cannot_start() -> None:
+    with pytest.raises(Error, match="did not start.*agent: not found"):
+        with boot("wm8199", timeout_s=300, files={"/usr/bin/agent": b"#!/no/such/loader\n"}):
+            pass
+
+
+def archive(folder: Path, origin: str, label: str) -> str:
+    """Make an empty archive with no signature, and return its line for apt."""
+    lists = folder / "dists/bookworm/main/binary-all"
+    lists.mkdir(parents=True)
+    (lists / "Packages").write_text("Package: any\nVersion: 1\nArchitecture: all\n")
+    digest = call("sha256sum", lists / "Packages").split()[0]
+    (folder / "dists/bookworm/Release").write_text(
+        f"Origin: {origin}\nLabel: {label}\nCodename: bookworm\nArchitectures: all\n"
+        f"Components: main\nDate: Thu, 01 Jan 2026 00:00:00 UTC\nSHA256:\n"
+        f" {digest} {(lists / 'Packages').stat().st_size} main/binary-all/Packages\n")
+    return f"deb [trusted=yes] file:{folder} bookworm main\n"
+
+
+def give_the_host(sources: str, folder: Path, monkeypatch: pytest.MonkeyPatch) -> None:
+    """From here on apt has these sources, no lists, and no care for signatures."""
+    (folder / "sources.list").write_text(sources)
+    (folder / "apt.conf").write_text(
+        f'Dir::Etc::sourcelist "{folder}/sources.list"; Dir::Etc::sourceparts "-";\n'
+        'Acquire::AllowInsecureRepositories "true";\n')
+    monkeypatch.setenv("APT_CONFIG", str(folder / "apt.conf"))
+    monkeypatch.setenv("WM8199_CACHE", str(folder / "cache"))
+    monkeypatch.delenv(mirror.SETTING, raising=False)
+
+
+def test_the_mirror_is_the_hosts_own(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
+    give_the_host(archive(tmp_path / "pi", "Raspberry Pi Foundation", "Debian")
+                  + archive(tmp_path / "fixes", "Debian", "Debian-Security")
+                  + archive(tmp_path / "main", "Debian", "Debian"), tmp_path, monkeypatch)
+    assert mirror.find() == mirror.Mirror(f"file:{tmp_path}/main", f"file:{tmp_path}/fixes")
+    monkeypatch.setenv(mirror.SETTING, "file:/mine/")
+    assert mirror.find() == mirror.Mirror("file:/mine", "file:/mine-security")
+    monkeypatch.setenv(mirror.SETTING, "file:/mine file:/other")
+    assert mirror.find() == mirror.Mirror("file:/mine", "file:/other")
+    monkeypatch.setenv(mirror.SETTING, "mine")
+    with pytest.raises(Error, match="must be the URI of a Debian mirror"):
+        mirror.find()
+
+
+def test_a_host_with_no_debian_source(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
+    give_the_host(archive(tmp_path / "ubuntu", "Ubuntu", "Ubuntu"), tmp_path, monkeypatch)
+    sources = [line.split()[2:4] for line in debian.GUEST.sources().splitlines()]
+    uri = sources[0][0]
+    assert f'\nDEF_MIRROR="{uri}"\n' in Path("/usr/sbin/debootstrap").read_text()
+    assert sources == [[uri, "bookworm"], [uri, "bookworm-updates"],
+                       [f"{uri}-security", "bookworm-security"]]
+
+
+def test_a_mirror_must_be_signed(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
+    give_the_host(archive(tmp_path / "main", "Debian", "Debian"), tmp_path, monkeypatch)
+    with pytest.raises(Error, match="cannot read Debian's lists.* is not signed"):
+        debian.Archive(("bookworm",)).names("any")
