@@ -124,20 +124,27 @@ def test_late_write(board: Board, name: str, fault: str) -> None:
     assert 17 * 5 <= good_scans(board, name, "late-line") <= 20 * 5
 
 
-@pytest.mark.parametrize("name", ["switched"])
-def test_missed_line_with_unequal_gains(board: Board, name: str) -> None:
-    """A line in the wrong color shows only by its gain."""
+@pytest.mark.parametrize("name, pixels", [("switched", 68), ("short-lines", 5)])
+def test_missed_line_with_unequal_gains(board: Board, name: str, pixels: int) -> None:
+    """A line in the wrong color shows only by its gain.
+
+    A long line fills a block, which gives its missing interrupt away. After a short
+    one only the count of edges does, which a threaded handler would get wrong.
+    """
     gains = {0: 1.0, 1: 1.1, 2: 1.2}
     truth = np.hstack([DESIGNS[name].expect([c], 1000, gain=gains[c]) for c in RGB])
     board.set(**{f"in_voltage{c}_hardwaregain": gains[c] for c in RGB})
-    # A line has 408 bytes.
-    for line in range(6, 12):
-        board.sim(fault=f"missed-line {408 * line + 10}")
-        got = read_to_the_end(board, RGB)
-        assert board.get("stream_error") == "late-line"
-        assert len(got) >= 2 * 68
-        assert_same(got, truth[:len(got)])
-    board.set(**{f"in_voltage{c}_hardwaregain": 1 for c in RGB})
+    try:
+        for line in range(18, 24):
+            board.sim(fault=f"missed-line {6 * pixels * line + 10}")
+            result = board.run(f"trap stop EXIT; start 0 1 2; reader $DEV {6 * len(truth)}")
+            got = as_scans(result.out, RGB)
+            assert_same(got, truth[:len(got)])
+            assert (ending(result), board.get("stream_error")) == ("EPIPE", "late-line")
+            # The block that holds the fault may take up to three rows with it.
+            assert len(got) >= (line // 3 - 3) * pixels
+    finally:
+        board.set(**{f"in_voltage{c}_hardwaregain": 1 for c in RGB})
 
 
 @pytest.mark.parametrize("name", ["switched"])
