@@ -3,6 +3,7 @@
 
 #include <errno.h>
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "device/device.h"
@@ -30,6 +31,18 @@ int get_number(struct afe_device *dev, const char *attr, double *value)
 				attr, text);
 
 	return 0;
+}
+
+/* Unlike the others, this returns -errno and leaves no message. */
+int get_count(struct afe_device *dev, const char *attr, uint32_t *count)
+{
+	char text[AFE_WORD_SIZE];
+	int ret = link_get(dev->link, attr, text);
+
+	if (!ret)
+		*count = strtoul(text, NULL, 10);
+
+	return ret;
 }
 
 /* @attr reads "[min step max]". */
@@ -81,7 +94,7 @@ int try_number(struct afe_device *dev, const char *attr, double value, const cha
 
 int set_text(struct afe_device *dev, const char *attr, const char *value)
 {
-	bool of_timer = !strncmp(attr, TIMER_ATTR(""), strlen(TIMER_ATTR("")));
+	bool of_timer = is_timer_attr(attr);
 	int ret = try_text(dev, attr, value);
 
 	if (ret != REFUSED)

@@ -10,11 +10,6 @@
 
 #include "device/stream.h"
 
-static unsigned long long planned_bytes(const struct stream *stream)
-{
-	return stream->plan.lines * stream->line_bytes;
-}
-
 bool stream_has_all(const struct stream *stream)
 {
 	return stream->plan.lines && stream->bytes_read >= planned_bytes(stream);

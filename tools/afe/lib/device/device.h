@@ -48,6 +48,7 @@ void device_release(struct afe_device *dev);
 /* attributes.c */
 int get_text(struct afe_device *dev, const char *attr, char value[AFE_WORD_SIZE]);
 int get_number(struct afe_device *dev, const char *attr, double *value);
+int get_count(struct afe_device *dev, const char *attr, uint32_t *count);
 int get_range(struct afe_device *dev, const char *attr, struct afe_range *range);
 int cannot_set(struct afe_device *dev, const char *attr, const char *value, int error);
 int try_text(struct afe_device *dev, const char *attr, const char *value);

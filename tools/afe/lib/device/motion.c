@@ -8,7 +8,6 @@
  */
 
 #include <errno.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "device/stream.h"
@@ -32,17 +31,6 @@ static const struct {
 	{ TIMER_ATTR("trigger_mode"), "the trigger mode (trigger_mode)" },
 	{ TIMER_ATTR("sampling_frequency"), "the line rate (sampling_frequency)" },
 };
-
-static int get_count(struct afe_device *dev, const char *attr, uint32_t *count)
-{
-	char text[AFE_WORD_SIZE];
-	int ret = link_get(dev->link, attr, text);
-
-	if (!ret)
-		*count = strtoul(text, NULL, 10);
-
-	return ret;
-}
 
 /* Return 1, 0 if the timer has no such attribute, or -1. */
 static int found(struct afe_device *dev, const char *attr, int error)
@@ -72,14 +60,13 @@ static size_t bytes_per_step(struct afe_device *dev, const struct layout *layout
 /* Call this just before the stream starts, and motion_stop() in any case. */
 int motion_start(struct stream *stream)
 {
-	unsigned long long bytes = stream->plan.lines * stream->line_bytes;
 	struct afe_device *dev = stream->plan.dev;
 	struct motion *motion = &stream->motion;
 	char limit[AFE_WORD_SIZE];
 	int ret;
 
 	motion->step_bytes = bytes_per_step(dev, stream->plan.layout);
-	motion->limit = (bytes + motion->step_bytes - 1) / motion->step_bytes;
+	motion->limit = (planned_bytes(stream) + motion->step_bytes - 1) / motion->step_bytes;
 	if (motion->limit > UINT32_MAX)
 		motion->limit = 0;
 	format_text(limit, sizeof(limit), "%llu", motion->limit);

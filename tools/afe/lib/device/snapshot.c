@@ -35,11 +35,12 @@ int device_count(struct afe_device *dev, enum counter counter, uint32_t *count)
 	*count = strtoul(text, NULL, 10);
 
 	if (counter == COUNT_CHANGES && dev->info.timer) {
-		int ret = link_get(dev->link, TIMER_ATTR("exposure_change_count"), text);
+		uint32_t exposures;
+		int ret = get_count(dev, TIMER_ATTR("exposure_change_count"), &exposures);
 
 		if (ret)
 			return ret;
-		*count += strtoul(text, NULL, 10);
+		*count += exposures;
 	}
 
 	return 0;

@@ -185,7 +185,7 @@ static bool should_read_ahead(const struct stream *stream, size_t len)
 
 	/* A fast stream has no time to stand still for the round trips that verify a read. */
 	return len > WAIT_BYTES && !plan->dev->triggered &&
-	       (!plan->lines || stream->bytes_read + len < plan->lines * stream->line_bytes);
+	       (!plan->lines || stream->bytes_read + len < planned_bytes(stream));
 }
 
 /* Make the buffer that has just got @len bytes the present one, and return what it holds. */

@@ -67,6 +67,12 @@ struct stream {
 	size_t carried;
 };
 
+/* This is 0 for an endless stream. */
+static inline unsigned long long planned_bytes(const struct stream *stream)
+{
+	return stream->plan.lines * stream->line_bytes;
+}
+
 int stream_line_rate(struct afe_device *dev, const struct layout *layout, double *lines_per_s);
 int stream_start(struct stream *stream, const struct stream_plan *plan);
 int stream_check_restart(struct stream *stream);

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The line timer of a board that has one: exposure, line rate, lights, trigger and steps. */
 
-#include <stdlib.h>
 #include <string.h>
 
 #include "device/settings.h"
@@ -224,18 +223,8 @@ int switch_light(struct afe_device *dev, bool on, const struct layout *layout,
 /* Return -errno, and leave no message. */
 int timer_triggers(struct afe_device *dev, struct triggers *triggers)
 {
-	char taken[AFE_WORD_SIZE], missed[AFE_WORD_SIZE];
-	int ret = link_get(dev->link, TIMER_ATTR("trigger_count"), taken);
-
-	if (!ret)
-		ret = link_get(dev->link, TIMER_ATTR("trigger_missed_count"), missed);
-	if (ret)
-		return ret;
-
-	triggers->taken = strtoul(taken, NULL, 10);
-	triggers->missed = strtoul(missed, NULL, 10);
-
-	return 0;
+	return get_count(dev, TIMER_ATTR("trigger_count"), &triggers->taken) ?:
+	       get_count(dev, TIMER_ATTR("trigger_missed_count"), &triggers->missed);
 }
 
 int timer_read_status(struct afe_device *dev, struct timer_status *status)

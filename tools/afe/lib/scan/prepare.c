@@ -61,7 +61,7 @@ static int check_label(const struct afe_device *dev, const struct calibration *c
 
 static int lacks_setting(const struct afe_device *dev, const char *file, const char *setting)
 {
-	if (dev->info.timer || strncmp(setting, TIMER_ATTR(""), strlen(TIMER_ATTR(""))))
+	if (dev->info.timer || !is_timer_attr(setting))
 		return invalid(dev->afe,
 			       "%s was made for another board: this one has no setting %s",
 			       file, setting);
