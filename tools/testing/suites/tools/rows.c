@@ -8,42 +8,25 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "scan/stage.h"
-
-struct input {
-	struct stage stage;
-	uint16_t *line;
-	size_t bytes;
-};
-
-static const uint16_t *read_line(struct stage *stage, bool ended)
-{
-	struct input *input = (struct input *)stage;
-
-	return fread(input->line, input->bytes, 1, stdin) ? input->line : NULL;
-}
+#include "input.h"
 
 static int add_stages(struct pipeline *pipeline, char **argv)
 {
-	static const struct stage_ops ops = { .pull = read_line };
 	static const unsigned int in_order[] = { 0, 1, 2 };
 	const struct afe_scan_request request = { .bin = atoi(argv[6]), .average = atoi(argv[7]) };
 	const unsigned int planes[] = { argv[3][0] - '0', argv[3][1] - '0', argv[3][2] - '0' };
-	struct input *input = pipeline_add(pipeline, &ops, sizeof(*input));
-	struct afe_format *format = &pipeline->format;
 
-	*format = (struct afe_format) {
+	pipeline->format = (struct afe_format) {
 		.width = atoi(argv[1]),
 		.colors = atoi(argv[2]),
 		.bits = 16,
 		.black = atoi(argv[8]),
 		.white = atoi(argv[9]),
 	};
-	input->line = pipeline_lines(pipeline, 1);
-	input->bytes = format->width * format->colors * sizeof(*input->line);
 	pipeline->row_distance = atof(argv[4]);
 
-	return (strcmp(argv[3], "012") && reorder_add(pipeline, planes, false)) ||
+	return add_input(pipeline) ||
+	       (strcmp(argv[3], "012") && reorder_add(pipeline, planes, false)) ||
 	       (pipeline->row_distance && align_add(pipeline)) ||
 	       (atoi(argv[5]) && reorder_add(pipeline, in_order, true)) ||
 	       area_add(pipeline, &request);

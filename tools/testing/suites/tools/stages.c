@@ -9,32 +9,14 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "input.h"
 #include "scan/shading.h"
 
-/* The first stage, which reads its lines from standard input */
-struct input {
-	struct stage stage;
-	uint16_t *line;
-	size_t bytes;
-};
-
-static const uint16_t *read_line(struct stage *stage, bool ended)
+static int add_color_input(struct pipeline *pipeline, unsigned int width)
 {
-	struct input *input = (struct input *)stage;
-
-	return fread(input->line, input->bytes, 1, stdin) ? input->line : NULL;
-}
-
-static int add_input(struct pipeline *pipeline, unsigned int width)
-{
-	static const struct stage_ops ops = { .pull = read_line };
-	struct input *input = pipeline_add(pipeline, &ops, sizeof(*input));
-
 	pipeline->format = (struct afe_format) { width, .colors = 3, .bits = 16 };
-	input->line = pipeline_lines(pipeline, 1);
-	input->bytes = 3 * width * sizeof(*input->line);
 
-	return input->line ? 0 : -1;
+	return add_input(pipeline);
 }
 
 static int track(struct afe *afe, const char *name)
@@ -60,7 +42,7 @@ static int track(struct afe *afe, const char *name)
 	if (calibration_load(afe, &cal, name))
 		return -1;
 
-	ret = add_input(&pipeline, cal.line.length) ||
+	ret = add_color_input(&pipeline, cal.line.length) ||
 	      layout_init(&layout, &dev, &cal.line, NULL, false) ||
 	      !shading_add(&pipeline, &cal, &dev, &cal.line, &layout, false);
 
@@ -78,7 +60,7 @@ static int track(struct afe *afe, const char *name)
 static int find_distance(struct afe *afe, unsigned int width)
 {
 	struct pipeline pipeline = { .pool.afe = afe };
-	int ret = add_input(&pipeline, width) || distance_add(&pipeline, 0);
+	int ret = add_color_input(&pipeline, width) || distance_add(&pipeline, 0);
 	const uint16_t *row = ret ? NULL : pipeline_next(&pipeline, true);
 
 	/* The stage's own pull() gives only what it holds. */
