@@ -32,6 +32,8 @@ bool afe_parse_integer(const char *text, long long *value);
 bool afe_parse_decimal(const char *text, double *value);
 /* Compare without regard to the case of ASCII letters. */
 bool afe_same_word(const char *a, const char *b);
+/* Return what follows @start, or NULL if @text does not begin with it. */
+const char *afe_after(const char *text, const char *start);
 
 /* The caller fills in the first part, and leaves the rest zero. */
 struct afe_text {

@@ -22,12 +22,6 @@ struct search {
 	char complaints[4096];
 };
 
-/* Return what follows @start, or NULL if @text does not have it. */
-static const char *after(const char *text, const char *start)
-{
-	return strncmp(text, start, strlen(start)) ? NULL : text + strlen(start);
-}
-
 static bool is_here(const struct place *place)
 {
 	return !strcmp(place->uri, LOCAL_URI);
@@ -36,7 +30,7 @@ static bool is_here(const struct place *place)
 /* SANE means by this all that is not behind a network. */
 static bool is_local(const struct place *place)
 {
-	return is_here(place) || after(place->uri, "usb:") || after(place->uri, "serial:");
+	return is_here(place) || afe_after(place->uri, "usb:") || afe_after(place->uri, "serial:");
 }
 
 static int add_device(struct afe_device *dev, void *user)
@@ -228,9 +222,9 @@ SANE_Status devices_list(struct device_list *devices, struct afe *afe, const str
 /* Return what follows the URI of @place in @name, which may be nothing, or NULL. */
 static const char *after_uri(const char *name, const struct place *place)
 {
-	const char *rest = after(name, place->uri);
+	const char *rest = afe_after(name, place->uri);
 
-	return rest && *rest ? after(rest, "/") : rest;
+	return rest && *rest ? afe_after(rest, "/") : rest;
 }
 
 /* Return the word to look for at @place, which is empty for any device, or NULL to pass it by. */
@@ -242,7 +236,7 @@ static const char *word_for(const char *name, const struct config *config,
 			return after_uri(name, place);
 
 	/* An ID without a URI is one of this machine. */
-	return after(name, "iio:device") && !is_here(place) ? NULL : name;
+	return afe_after(name, "iio:device") && !is_here(place) ? NULL : name;
 }
 
 SANE_Status devices_find(struct found *device, struct afe *afe, const struct config *config,

@@ -166,3 +166,8 @@ bool afe_parse_decimal(const char *text, double *value)
 
 	return true;
 }
+
+const char *afe_after(const char *text, const char *start)
+{
+	return strncmp(text, start, strlen(start)) ? NULL : text + strlen(start);
+}

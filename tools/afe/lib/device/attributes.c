@@ -94,13 +94,12 @@ int try_number(struct afe_device *dev, const char *attr, double value, const cha
 
 int set_text(struct afe_device *dev, const char *attr, const char *value)
 {
-	bool of_timer = is_timer_attr(attr);
+	const char *timer_name = afe_after(attr, TIMER_ATTR(""));
 	int ret = try_text(dev, attr, value);
 
 	if (ret != REFUSED)
 		return ret;
 
 	return invalid(dev->afe, "%s: the %s refuses %s %s (dmesg says why)", dev->info.name,
-		       of_timer ? "line timer" : "driver",
-		       of_timer ? attr + strlen(TIMER_ATTR("")) : attr, value);
+		       timer_name ? "line timer" : "driver", timer_name ?: attr, value);
 }

@@ -204,30 +204,25 @@ static ssize_t do_set(void *data)
 	return iio_device_attr_write(link->owner, link->attr, link->text);
 }
 
-static bool skip_prefix(const char **text, const char *prefix)
-{
-	if (strncmp(*text, prefix, strlen(prefix)))
-		return false;
-	*text += strlen(prefix);
-
-	return true;
-}
-
 /* Make @attr the argument of the next call. */
 static int find_attr(struct link *link, const char *attr)
 {
+	const char *debug_name = afe_after(attr, DEBUG_ATTR(""));
+	const char *timer_name = afe_after(attr, TIMER_ATTR(""));
+
 	if (link->broken)
 		return -EPIPE;
 
-	link->debug = skip_prefix(&attr, DEBUG_ATTR(""));
+	link->debug = !!debug_name;
 	if (link->debug) {
-		link->attr = iio_device_find_debug_attr(link->iio, attr);
+		link->attr = iio_device_find_debug_attr(link->iio, debug_name);
 		return link->attr ? 0 : -ENOENT;
 	}
 
-	link->owner = skip_prefix(&attr, TIMER_ATTR("")) ? link->timer : link->iio;
+	link->owner = timer_name ? link->timer : link->iio;
 	if (!link->owner ||
-	    iio_device_identify_filename(link->owner, attr, &link->channel, &link->attr))
+	    iio_device_identify_filename(link->owner, timer_name ?: attr, &link->channel,
+					 &link->attr))
 		return -ENOENT;
 
 	return 0;

@@ -2,7 +2,6 @@
 #ifndef AFE_LINK_H
 #define AFE_LINK_H
 
-#include <string.h>
 #include <sys/types.h>
 
 #include "base/handle.h"
@@ -11,11 +10,6 @@
 #define TIMER_ATTR(name)	"timer_" name
 /* The same for one of the selected device in debugfs */
 #define DEBUG_ATTR(name)	"debug_" name
-
-static inline bool is_timer_attr(const char *attr)
-{
-	return !strncmp(attr, TIMER_ATTR(""), strlen(TIMER_ATTR("")));
-}
 
 /* A connection to the IIO devices of one machine, of which one is selected */
 struct link;

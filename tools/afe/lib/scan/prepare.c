@@ -61,7 +61,7 @@ static int check_label(const struct afe_device *dev, const struct calibration *c
 
 static int lacks_setting(const struct afe_device *dev, const char *file, const char *setting)
 {
-	if (dev->info.timer || !is_timer_attr(setting))
+	if (dev->info.timer || !afe_after(setting, TIMER_ATTR("")))
 		return invalid(dev->afe,
 			       "%s was made for another board: this one has no setting %s",
 			       file, setting);
@@ -123,7 +123,7 @@ static int restore_settings(struct preparation *prep, const struct afe_settings 
 		/* A later driver may have modes that the file does not know. */
 		if (value)
 			copy_string(wanted.items[i].value, AFE_WORD_SIZE, value);
-		else if (!strncmp(wanted.items[i].name, "in_", 3) ||
+		else if (afe_after(wanted.items[i].name, "in_") ||
 			 strstr(wanted.items[i].name, "integration_time"))
 			return invalid(prep->dev->afe,
 				       "%s was made for another board: it lacks the setting %s",
