@@ -34,6 +34,12 @@ def suffix(index: int) -> str:
 
 
 def qemu(arch: Arch, memory_mib: int) -> list[str]:
+    """On QEMU 7.2 a rare boot (1 of 87 measured) scans 2 to 12 times slower than the rest.
+
+    QEMU can keep translated code for a page that the guest has freed and cleared. If that
+    page becomes a kernel stack, each store to it takes a slow path, and perf on the host
+    shows page_collection_lock(). A new boot cures it.
+    """
     return [*arch.qemu, "-smp", "2", "-m", str(memory_mib), "-nodefaults",
             "-display", "none"]
 
