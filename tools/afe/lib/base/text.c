@@ -162,8 +162,8 @@ int afe_text_next(struct afe_text *text, char *line, size_t size)
 		const char *start = line;
 		size_t len;
 
-		if (text->number == 1 && !strncmp(start, UTF8_BOM, strlen(UTF8_BOM)))
-			start += strlen(UTF8_BOM);
+		if (text->number == 1)
+			start = afe_after(line, UTF8_BOM) ?: line;
 		start += strspn(start, BLANKS);
 
 		len = strlen(start);
