@@ -2,7 +2,7 @@
 
 # Where the driver's headers and the chip model are, from here
 wm8199-driver := ../drivers/iio/adc/wm8199
-wm8199-model := ../drivers/sim/model
+wm8199-model := ../tools/vm/sim/model
 
 ccflags-y += -I$(src)/$(wm8199-driver) -I$(src)/$(wm8199-model)
 # Ahead of the architecture's folders: User-Mode Linux has a signal.c too.

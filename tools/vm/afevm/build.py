@@ -72,7 +72,7 @@ def _kbuild(kernel: Kernel, folder: str, sources: dict[Path, bytes],
 
 
 def _checkout(kernel: Kernel) -> Path:
-    places, options = ["Kbuild", "drivers"], ["CONFIG_AFE_SIM=m"]
+    places, options = ["Kbuild", "drivers", "tools/vm/sim"], ["CONFIG_AFE_SIM=m"]
     if kernel.name == "debug" and (TOP / "kunit").exists():
         places.append("kunit")
         options.append("CONFIG_WM8199_KUNIT_TEST=m")

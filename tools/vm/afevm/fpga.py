@@ -12,9 +12,9 @@ from . import cache
 from .host import JOBS, TOP, call, need
 
 DESIGN = "tools/fpga/ice40"
-_C_FILES = ("tools/vm/ice40/*.c", "drivers/sim/model/*.c", "drivers/sim/board/sensor.c")
-_OTHERS = ("tools/vm/ice40/*.h", "tools/vm/ice40/top.cpp", "drivers/sim/model/*.h",
-           "drivers/sim/board/sensor.h", "drivers/sim/board/fpga-link.h",
+_C_FILES = ("tools/vm/ice40/*.c", "tools/vm/sim/model/*.c", "tools/vm/sim/board/sensor.c")
+_OTHERS = ("tools/vm/ice40/*.h", "tools/vm/ice40/top.cpp", "tools/vm/sim/model/*.h",
+           "tools/vm/sim/board/sensor.h", "tools/vm/sim/board/fpga-link.h",
            "tools/testing/host/include/linux/*.h")
 _VERILOG = (f"{DESIGN}/*.v", "tools/fpga/rtl/timer/*.v", "tools/fpga/rtl/wm8199_demux.v",
             "tools/fpga/rtl/wm8199_fifo.v")
@@ -75,7 +75,7 @@ def program(parameters: Sequence[str] = ()) -> Path:
     def make(folder: Path) -> None:
         _write(sources, folder)
         call("gcc", "-O2", "-flto", "-Wall", "-Wextra", "-Werror", "-fno-strict-aliasing",
-             "-Itools/testing/host/include", "-iquote", "drivers/sim/board", *_read(*_C_FILES),
+             "-Itools/testing/host/include", "-iquote", "tools/vm/sim/board", *_read(*_C_FILES),
              design / "top.o", design / "Vicebreaker__ALL.a", *design.glob("verilated*.o"),
              "-lstdc++", "-lm", "-pthread", "-o", "ice40", cwd=folder)
 

@@ -17,7 +17,7 @@ from afevm import cache, kernels
 from afevm.host import CROSS, JOBS, TOP, call
 
 PYTHON = "/usr/bin/python3"
-MODULES = ("drivers/iio/adc/wm8199/wm8199", "drivers/sim/afe-sim",
+MODULES = ("drivers/iio/adc/wm8199/wm8199", "tools/vm/sim/afe-sim",
            "drivers/iio/adc/wm8199/timer/wm8199-timer", "kunit/wm8199-kunit")
 
 
