@@ -26,7 +26,7 @@ if platform.machine() == "x86_64":
 def measure() -> str:
     sources = [Path(__file__).with_suffix(".c")]
     sources += [DRIVER / f"{name}.c"
-                for name in ("analog", "chips", "modes", "unpack")]
+                for name in ("analog", "chips", "modes", "capture/unpack")]
     with tempfile.TemporaryDirectory() as folder:
         program = f"{folder}/bench_unpack"
         subprocess.run(["gcc", *KERNEL_FLAGS, "-Wall", "-Wextra", "-Werror",

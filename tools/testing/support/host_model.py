@@ -7,7 +7,7 @@ from afevm import cache
 from afevm.host import TOP, call
 
 _DRIVER, _SIM = TOP / "drivers/iio/adc/wm8199", TOP / "tools/vm/sim"
-SOURCES = [*(_DRIVER / f"{name}.c" for name in ("analog", "chips", "modes", "unpack")),
+SOURCES = [*(_DRIVER / f"{name}.c" for name in ("analog", "chips", "modes", "capture/unpack")),
            *sorted(_SIM.glob("model/*.c"))]
 SENSOR = _SIM / "board/sensor.c"
 FLAGS: list[str | Path] = [

@@ -6,7 +6,7 @@
 
 #include <linux/types.h>
 
-#include "unpack.h"
+#include "capture/unpack.h"
 
 /* Named as in the register maps. DAC is a channel's offset, and PGA its gain. */
 #define WM8199_REG_SETUP1		0x01

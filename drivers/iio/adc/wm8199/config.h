@@ -6,8 +6,8 @@
 
 #include <linux/types.h>
 
+#include "capture/unpack.h"
 #include "chips.h"
-#include "unpack.h"
 
 #define WM8199_MAX_RATIO	1024
 #define WM8199_MAX_LINE		65536

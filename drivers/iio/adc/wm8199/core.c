@@ -10,7 +10,7 @@
 #include <linux/pm.h>
 #include <linux/spi/spi.h>
 
-#include "bridge.h"
+#include "capture/bridge.h"
 #include "wm8199.h"
 
 static int wm8199_init_settings(struct wm8199_state *st)

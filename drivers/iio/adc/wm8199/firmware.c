@@ -8,8 +8,8 @@
 #include <linux/property.h>
 #include <linux/string.h>
 
+#include "capture/ring.h"
 #include "compat.h"
-#include "ring.h"
 #include "wm8199.h"
 
 #define WM8199_MAX_TRIM		64

@@ -10,9 +10,9 @@
 #include <linux/types.h>
 #include <linux/workqueue.h>
 
+#include "capture/reader.h"
+#include "capture/ring.h"
 #include "config.h"
-#include "reader.h"
-#include "ring.h"
 
 /* AVDD, DVDD1 and DVDD2; then those of VRT, VRB, VRX and VRLC that are driven */
 #define WM8199_NUM_SUPPLIES	3
@@ -81,7 +81,7 @@ struct wm8199_state {
 /* attrs.c */
 const struct iio_chan_spec_ext_info *devm_wm8199_ext_info(struct wm8199_state *st);
 
-/* buffer.c */
+/* capture/buffer.c */
 struct iio_dev *devm_wm8199_iio_alloc(struct device *dev);
 int devm_wm8199_iio_register(struct device *dev, struct iio_dev *indio_dev);
 unsigned int wm8199_buffer_length(struct wm8199_state *st);
@@ -96,11 +96,11 @@ void wm8199_debugfs_init(struct iio_dev *indio_dev);
 int wm8199_reg_access(struct iio_dev *indio_dev, unsigned int reg,
 		      unsigned int writeval, unsigned int *readval);
 
-/* dma.c */
+/* capture/dma.c */
 int wm8199_dma_init(struct wm8199_state *st);
 int wm8199_dma_renew(struct wm8199_state *st);
 
-/* fetched.c */
+/* capture/fetched.c */
 int wm8199_fetched_init(struct wm8199_state *st);
 
 /* firmware.c */

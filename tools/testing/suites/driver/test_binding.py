@@ -290,8 +290,8 @@ def test_binding_is_valid(bindings: Path) -> None:
 
 
 def test_binding_names_what_the_driver_reads() -> None:
-    driver = "".join(path.read_text() for path in
-                     (TOP / "drivers/iio/adc/wm8199").glob("*.c") if path.name != "bridge.c")
+    driver = "".join(path.read_text() for path in (TOP / "drivers/iio/adc/wm8199").rglob("*.c")
+                     if path.name != "bridge.c" and path.parent.name != "timer")
     binding = (TOP / "dt-bindings" / BINDING).read_text()
     assert (set(re.findall(r'"(wlf,[\w-]+)"', driver)) ==
             set(re.findall(r"^ +(?:- )?(wlf,[\w-]+):?$", binding, re.M)))

@@ -7,7 +7,7 @@
 #include <linux/minmax.h>
 #include <linux/spi/spi.h>
 
-#include "wm8199.h"
+#include "../wm8199.h"
 
 static void wm8199_dma_release(void *data)
 {

@@ -11,7 +11,7 @@
 #include <linux/minmax.h>
 #include <linux/string.h>
 
-#include "compat.h"
+#include "../compat.h"
 #include "unpack.h"
 
 #define WM8199_LANES(x)		((u64)(x) * 0x0001000100010001ULL)

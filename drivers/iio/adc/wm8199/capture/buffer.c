@@ -36,7 +36,7 @@
 #include <linux/sched/signal.h>
 #include <linux/wait.h>
 
-#include "wm8199.h"
+#include "../wm8199.h"
 
 #define WM8199_DEFAULT_LENGTH	4096
 

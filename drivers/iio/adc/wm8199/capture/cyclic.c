@@ -17,7 +17,7 @@
 #include <linux/minmax.h>
 #include <linux/slab.h>
 
-#include "compat.h"
+#include "../compat.h"
 #include "ring.h"
 
 /* An engine needs a descriptor for each period, and walks them for the residue. */

@@ -15,7 +15,7 @@
 #include <linux/mm.h>
 #include <linux/slab.h>
 
-#include "compat.h"
+#include "../compat.h"
 #include "ring.h"
 
 /* An engine on its last block counts as starved, so a stream needs a few more. */

@@ -21,8 +21,8 @@
 #include <linux/slab.h>
 #include <linux/spi/spi.h>
 
+#include "../wm8199.h"
 #include "bridge.h"
-#include "wm8199.h"
 
 static void wm8199_fetched_fail(struct wm8199_ring *ring, const char *why)
 {
