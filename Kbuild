@@ -18,5 +18,4 @@ endif
 endif
 
 obj-$(CONFIG_WM8199)		+= drivers/iio/adc/wm8199/
-obj-$(CONFIG_AFE_SIM)		+= tools/vm/sim/
 obj-$(CONFIG_WM8199_KUNIT_TEST)	+= kunit/

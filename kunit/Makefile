@@ -9,15 +9,10 @@ ccflags-y += -I$(src)/$(wm8199-driver) -I$(src)/$(wm8199-model)
 CFLAGS_model.o += -iquote$(src)/$(wm8199-model)
 
 obj-$(CONFIG_WM8199_KUNIT_TEST) += wm8199-kunit.o
-wm8199-kunit-y := module.o variants.o
+wm8199-kunit-y := model.o module.o variants.o
 wm8199-kunit-y += rig.o rig_dma.o rig_spi.o rig_stream.o rig_tree.o rig_user.o
 wm8199-kunit-y += analog_test.o controls_test.o cyclic_test.o interrupt_test.o \
 		  modes_test.o probe_test.o ring_test.o serial_test.o unpack_test.o
-
-# Built in, the virtual board brings the model.
-ifneq ($(CONFIG_AFE_SIM)$(CONFIG_WM8199_KUNIT_TEST),yy)
-wm8199-kunit-y += model.o
-endif
 
 # The model is not under test here, and would take most of the time.
 KASAN_SANITIZE_model.o := n

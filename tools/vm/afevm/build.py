@@ -10,6 +10,7 @@ from .arch import ARM64, Arch
 from .host import JOBS, TOP, call, need
 from .kernels import Kernel
 
+BOARD = "tools/vm/sim"
 _KEPT_BUILDS = 200
 # Debian's modpost misreads 32-bit device tables on a 64-bit host. They serve
 # only to load a module by itself, which the guest does not need.
@@ -71,17 +72,22 @@ def _kbuild(kernel: Kernel, folder: str, sources: dict[Path, bytes],
     return _build(f"{kernel.kdir} {folder}", sources, make)
 
 
-def _checkout(kernel: Kernel) -> Path:
-    places, options = ["Kbuild", "drivers", "tools/vm/sim"], ["CONFIG_AFE_SIM=m"]
-    if kernel.name == "debug" and (TOP / "kunit").exists():
-        places.append("kunit")
-        options.append("CONFIG_WM8199_KUNIT_TEST=m")
-    return _kbuild(kernel, ".", _sources(*places), options)
+def _board(kernel: Kernel) -> Path:
+    return _kbuild(kernel, BOARD, _sources(BOARD), [])
+
+
+def board(kernel: Kernel) -> Path:
+    """Return the module afe-sim, which is the virtual board."""
+    return _board(kernel) / "afe-sim.ko"
 
 
 def modules(kernel: Kernel) -> list[Path]:
-    """Return the driver and the board, and for the debug kernel the suites."""
-    return sorted(_checkout(kernel).glob("*.ko"))
+    """Return the product's modules, and for the debug kernel the KUnit suites."""
+    places, options = ["Kbuild", "drivers"], []
+    if kernel.name == "debug":
+        places += ["kunit", f"{BOARD}/model"]
+        options.append("CONFIG_WM8199_KUNIT_TEST=m")
+    return sorted(_kbuild(kernel, ".", _sources(*places), options).glob("*.ko"))
 
 
 def module(kernel: Kernel, folder: str) -> Path:
@@ -92,7 +98,7 @@ def module(kernel: Kernel, folder: str) -> Path:
 def modules_on_the_board(kernel: Kernel, folder: str,
                          more: dict[Path, bytes]) -> list[Path]:
     """Return a folder's modules, which have more sources and call the board's."""
-    symbols = (_checkout(kernel) / "Module.symvers").read_bytes()
+    symbols = (_board(kernel) / "Module.symvers").read_bytes()
     sources = _sources(folder) | more | {Path(folder, "board.symvers"): symbols}
     return sorted(_kbuild(kernel, folder, sources, []).glob("*.ko"))
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from . import build, cache, debian, kernels
 from .host import call
 
-FOLDER = "tools/vm/sim/engines/kernel"
+FOLDER = f"{build.BOARD}/engines/kernel"
 # A board that has one of these needs the drivers.
 COMPATIBLES = (b"adi,axi-dmac-1.00.a", b"xlnx,axi-dma-1.00.a",
                b"linux,afe-sim-bcm2835-dma")

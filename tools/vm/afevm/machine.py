@@ -109,12 +109,12 @@ def _files(options: Options, kernel: kernels.Kernel, picture: scene.Scene,
         "/lib/firmware/afe-sim/scene.ppm": picture.ppm,
     }
     files |= {f"/lib/modules/base/{m.name}": m for m in kernel.modules}
-    files |= {f"/lib/modules/afe/{m.name}": m for m in build.modules(kernel)
-              if options.checkout or m.name == "afe-sim.ko"}
+    files["/lib/modules/afe/afe-sim.ko"] = build.board(kernel)
     if any(compatible in tree for compatible in dma.COMPATIBLES):
         files |= {f"/lib/modules/dma/{m.name}": m
                   for m in dma.modules(kernel, options.old_dma_drivers)}
     if options.checkout:
+        files |= {f"/lib/modules/afe/{m.name}": m for m in build.modules(kernel)}
         files |= {f"/usr/bin/{p.name}": p for p in build.programs(arch=options.arch)}
     return files | dict(options.files)
 

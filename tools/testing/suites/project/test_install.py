@@ -137,7 +137,7 @@ def test_checkout_inside_a_kernel_tree(tmp_path: Path) -> None:
     conf = kernels.headers("6.12", "arm64") / "scripts/kconfig/conf"
     call(conf, "--allyesconfig", "Kconfig", cwd=tmp_path)
     config = (tmp_path / ".config").read_text()
-    for name in ("WM8199", "AFE_SIM", "WM8199_KUNIT_TEST"):
+    for name in ("WM8199", "WM8199_KUNIT_TEST"):
         assert f"CONFIG_{name}=y\n" in config
 
 

@@ -13,12 +13,12 @@ from pathlib import Path
 import pytest
 
 import checkout
-from afevm import cache, kernels
+from afevm import build, cache, kernels
 from afevm.host import CROSS, JOBS, TOP, call
 
 PYTHON = "/usr/bin/python3"
-MODULES = ("drivers/iio/adc/wm8199/wm8199", "tools/vm/sim/afe-sim",
-           "drivers/iio/adc/wm8199/timer/wm8199-timer", "kunit/wm8199-kunit")
+DRIVER, TIMER = "drivers/iio/adc/wm8199/wm8199", "drivers/iio/adc/wm8199/timer/wm8199-timer"
+MODULES = (DRIVER, TIMER, f"{build.BOARD}/afe-sim")
 
 
 def complaints(*argv: str | Path, cwd: Path = TOP) -> str:
@@ -127,13 +127,14 @@ def test_manual_pages() -> None:
 @contextmanager
 def built(kernel: str) -> Iterator[Path]:
     """Yield a copy that W=1, and sparse from 6.12, have nothing to say about."""
-    options = ["CONFIG_AFE_SIM=m", "modules"]
+    targets = {".": ["modules"], build.BOARD: ["modules"]}
     if kernel == "6.12":
+        # This sparse does not see a guard() release its lock.
+        sparse = ["C=1", "CF=-Wno-context"]
         # The suites cannot be linked to a kernel without KUnit, only compiled.
-        options = ["CONFIG_AFE_SIM=m", "CONFIG_WM8199_KUNIT_TEST=m",
-                   "KCFLAGS=-DCONFIG_KUNIT", *(f"{module}.o" for module in MODULES),
-                   # This sparse does not see a guard() release its lock.
-                   "C=1", "CF=-Wno-context"]
+        targets = {".": ["CONFIG_WM8199_KUNIT_TEST=m", "KCFLAGS=-DCONFIG_KUNIT", *sparse,
+                         *(f"{module}.o" for module in (DRIVER, TIMER, "kunit/wm8199-kunit"))],
+                   build.BOARD: [*sparse, "afe-sim.o"]}
     kdir = kernels.headers(kernel, "arm64")
 
     with checkout.kept_copy(f"warnings-{kernel}") as copy:
@@ -142,8 +143,9 @@ def built(kernel: str) -> Iterator[Path]:
         if not clean.exists():
             call("make", "-C", copy, "clean")
         clean.unlink(missing_ok=True)
-        text = call("make", "-s", JOBS, "-C", kdir, f"M={copy}", "ARCH=arm64",
-                    f"CROSS_COMPILE={CROSS}", "W=1", *options)
+        text = "".join(call("make", "-s", JOBS, "-C", kdir, f"M={copy / folder}", "ARCH=arm64",
+                            f"CROSS_COMPILE={CROSS}", "W=1", *options)
+                       for folder, options in targets.items())
         expect_none(re.sub(r"(?m)^Skipping BTF generation.*\n", "", text))
         clean.touch()
         yield copy
@@ -152,10 +154,10 @@ def built(kernel: str) -> Iterator[Path]:
 @pytest.mark.parametrize("kernel", ["6.1", "6.12"])
 def test_kernel_warnings(kernel: str) -> None:
     with built(kernel) as copy:
-        assert (copy / f"{MODULES[0]}.o").exists()
+        assert all((copy / f"{module}.o").exists() for module in MODULES)
 
 
-@pytest.mark.parametrize("module", MODULES[:3])
+@pytest.mark.parametrize("module", MODULES)
 def test_no_files_call_each_other_in_a_circle(module: str) -> None:
     with built("6.12") as copy:
         objects = [copy / path.with_suffix(".o") for path in checkout.files("*.c")
