@@ -17,12 +17,10 @@ pytestmark = pytest.mark.long
 PORT = free_port()
 PINS = [*(f"clock{n}" for n in range(4)), *(f"pulse{n}" for n in range(3)),
         *(f"light{n}" for n in range(3)), "step", "trigger"]
-RELEASED = '#include "tcd1304.dts"\n&sim { timer-revision = <0>; };\n'
 BOARDS = {
     "tcd1304": "tcd1304",
     "cis": "cis",
-    "released": RELEASED,
-    "released-divider": RELEASED + "&timer { wlf,trigger-divider = <2>; };",
+    **{f"revision-{n}": f'#include "cis.dts"\n&sim {{ timer-revision = <{n}>; }};' for n in (0, 2)},
     "no-divider": '#include "cis.dts"\n&timer { wlf,trigger-divider = <0>; };',
     "ccd": """#include "wm8198.dts"
         #include "timer.dtsi"
@@ -78,11 +76,9 @@ def test_each_stream_makes_its_steps_and_no_more(boards: Boards, name: str) -> N
         echo 0 >$T/step_limit""") == ["5", "5", "10", "10", "11", "11"]
 
 
-@pytest.mark.parametrize("name", ["tcd1304", "released"])
-def test_the_steps_end_when_nobody_wants_them(boards: Boards, name: str) -> None:
-    board = boards[name]
-    limit = "echo 900 >$T/step_limit" if name == "tcd1304" else ""
-    left, after, steps, later = run(board, f"""echo 1 >$T/step_enable; {limit}
+def test_the_steps_end_when_nobody_wants_them(boards: Boards) -> None:
+    board = boards["tcd1304"]
+    left, after, steps, later = run(board, """echo 1 >$T/step_enable; echo 900 >$T/step_limit
         echo 600 >$T/step_timeout; start 0; lines 3; cat $T/step_timeout
         echo 0.01 >$T/step_timeout; await $T/step_enable 0; cat $T/step_timeout
         stop; cat $SIM/steps; start 0; lines 3; cat $SIM/steps""")
@@ -98,10 +94,8 @@ def test_a_bad_value_is_refused(boards: Boards, attribute: str, value: str) -> N
 
 
 @pytest.mark.parametrize("fault", ["overrun", "dma-error"])
-@pytest.mark.parametrize("name", ["cis", "released"])
-def test_an_error_ends_the_steps(boards: Boards, name: str, fault: str) -> None:
-    """The released core does not stop by itself, and needs the capture line to fall."""
-    error, first, second = run(boards[name], f"""echo 1 >$T/step_enable
+def test_an_error_ends_the_steps(boards: Boards, fault: str) -> None:
+    error, first, second = run(boards["cis"], f"""echo 1 >$T/step_enable
         echo {fault} 20000 >$SIM/fault; start 0; lines 100 || cat $D/stream_error
         await_capture_off
         cat $SIM/steps; usleep 200000; cat $SIM/steps""")
@@ -165,14 +159,14 @@ def test_the_divider_starts_anew_and_early_edges_are_lost(boards: Boards) -> Non
 
 def test_a_bad_divider_is_named(boards: Boards) -> None:
     assert "wlf,trigger-divider must be 1 to 65536" in log(boards["no-divider"])
-    assert "wlf,trigger-divider needs a core of revision 1" in log(boards["released-divider"])
 
 
-def test_the_released_core_runs_with_a_warning(boards: Boards) -> None:
-    board = boards["released"]
-    assert "cannot limit or count steps" in log(board) and log(boards["tcd1304"]) == ""
-    assert run(board, "timer unbind; timer bind; start 0; lines 3; cd $T; ls step_*") == [
-        "step_enable", "step_timeout"]
+@pytest.mark.parametrize("revision, advice", [
+    (0, "rebuild the bitstream"), (2, "upgrade the driver")])
+def test_another_revision_is_refused(boards: Boards, revision: int, advice: str) -> None:
+    board = boards[f"revision-{revision}"]
+    assert f"has revision {revision}, and this driver needs 1: {advice}" in log(board)
+    assert board.run(TIMER + '[ -e "$T" ]', check=False).status
 
 
 def test_an_unbind_ends_the_stream_with_an_error(boards: Boards) -> None:
@@ -216,9 +210,7 @@ def test_the_same_through_iiod(boards: Boards, tmp_path: Path) -> None:
 
 @pytest.mark.parametrize("name, event, words", [
     ("tcd1304", "kill -STOP $!; await $T/step_enable 0; kill -CONT $!", "steps were missed"),
-    ("released", "kill -STOP $!; await $T/step_enable 0; kill -CONT $!", "steps were missed"),
     ("cis", "timer unbind; timer bind", "driver was unbound"),
-    ("released", "timer unbind; timer bind", "driver was unbound"),
     ("cis", "echo 20 >$T/sampling_frequency", "sampling_frequency")])
 def test_no_stretched_picture_ends_well(boards: Boards, name: str, event: str, words: str) -> None:
     with changed(boards[name], pace="realtime"):

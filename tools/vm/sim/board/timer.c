@@ -198,14 +198,9 @@ static void sim_timer_tick(struct work_struct *work)
 void sim_timer_clock(struct sim_board *board, bool on)
 {
 	struct sim_timer *timer = board->timer;
-	struct sim_core *core = &timer->core;
 
 	if (sim_timer_fetch(timer) && on)
 		sim_chip_violate(&board->chip, "the timer was written without MCLK", -1);
-
-	/* For revision 0 the driver can only wait, and the page does not show for how long. */
-	if (!on && !core->revision)
-		sim_timer_next_line(timer);
 	if (!on && sim_timer_runs(timer))
 		sim_chip_violate(&board->chip, "MCLK stopped before the timer did", -1);
 

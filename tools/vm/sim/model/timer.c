@@ -42,9 +42,6 @@ bool sim_core_is_armed(const struct sim_core *core)
 
 u32 sim_core_read(const struct sim_core *core, unsigned int reg)
 {
-	if (reg >= CORE_REVISION && !core->revision)
-		return 0;
-
 	switch (reg) {
 	case CORE_ID:
 		return CORE_WLT1;
@@ -77,10 +74,9 @@ static void sim_core_end_stream(struct sim_core *core)
 	core->edges_to_skip = 0;
 }
 
-/* Revision 0 goes on with its rows, steps and lights. */
 void sim_core_overrun(struct sim_core *core)
 {
-	if (!core->enabled || !core->revision)
+	if (!core->enabled)
 		return;
 
 	core->halted = true;
@@ -96,9 +92,6 @@ static void sim_core_check_stop(struct sim_core *core)
 
 void sim_core_write(struct sim_core *core, unsigned int reg, u32 value)
 {
-	if (reg >= CORE_STEP_LIMIT && !core->revision)
-		return;
-
 	if (reg >= CORE_FIRST && reg < CORE_LIGHT_END + CORE_LIGHTS)
 		value &= GENMASK(23, 0);
 	if (reg == CORE_TRIGGER_SKIP)

@@ -422,20 +422,8 @@ static struct attribute *wmt_attrs[] = {
 	NULL
 };
 
-static umode_t wmt_attr_is_visible(struct kobject *kobj, struct attribute *attr, int index)
-{
-	struct wmt_state *st = iio_priv(dev_to_iio_dev(kobj_to_dev(kobj)));
-
-	if (!st->revision && (attr == &iio_dev_attr_step_count.dev_attr.attr ||
-			      attr == &iio_dev_attr_step_limit.dev_attr.attr))
-		return 0;
-
-	return attr->mode;
-}
-
 static const struct attribute_group wmt_attr_group = {
 	.attrs = wmt_attrs,
-	.is_visible = wmt_attr_is_visible,
 };
 
 static const struct iio_info wmt_info = {

@@ -10,11 +10,9 @@
 #include <linux/bitfield.h>
 #include <linux/cleanup.h>
 #include <linux/clk.h>
-#include <linux/delay.h>
 #include <linux/device.h>
 #include <linux/iio/iio.h>
 #include <linux/math64.h>
-#include <linux/minmax.h>
 #include <linux/pm.h>
 #include <linux/regmap.h>
 #include <linux/time64.h>
@@ -23,7 +21,6 @@
 
 #define WMT_STOP_POLL_US	1000
 #define WMT_STOP_MARGIN_US	(5 * USEC_PER_SEC)
-#define WMT_MAX_BLIND_WAIT_US	USEC_PER_SEC
 
 static bool wmt_readable(struct device *dev, unsigned int reg)
 {
@@ -74,7 +71,7 @@ static int wmt_mclk_changes(struct notifier_block *nb, unsigned long event, void
 
 static int wmt_identify(struct wmt_state *st)
 {
-	unsigned int id, layout;
+	unsigned int id, revision, layout;
 	int ret;
 
 	ret = regmap_read(st->regmap, WMT_REG_ID, &id);
@@ -85,17 +82,20 @@ static int wmt_identify(struct wmt_state *st)
 		return dev_err_probe(st->dev, -ENODEV, "reg holds no line timer: its ID is %#x\n",
 				     id);
 
+	ret = regmap_read(st->regmap, WMT_REG_REVISION, &revision);
+	if (ret)
+		return ret;
+
+	if (revision != WMT_REVISION)
+		return dev_err_probe(st->dev, -ENODEV,
+				     "the core has revision %u, and this driver needs %u: %s\n",
+				     revision, WMT_REVISION,
+				     revision < WMT_REVISION ? "rebuild the bitstream" :
+							       "upgrade the driver");
+
 	ret = regmap_read(st->regmap, WMT_REG_LAYOUT, &layout);
 	if (ret)
 		return ret;
-
-	ret = regmap_read(st->regmap, WMT_REG_REVISION, &st->revision);
-	if (ret)
-		return ret;
-
-	if (!st->revision)
-		dev_warn(st->dev,
-			 "this bitstream cannot limit or count steps, or end a stream when the timer stops; rebuild it\n");
 
 	st->board.ratio = FIELD_GET(WMT_LAYOUT_RATIO, layout);
 
@@ -121,20 +121,10 @@ static int wmt_start(struct wmt_state *st)
 static int wmt_wait_until_stopped(struct wmt_state *st)
 {
 	u64 readout_us = div_u64(wmt_readout_ns(&st->board, &st->set), NSEC_PER_USEC) + 1;
-	u64 row_us = div_u64(wmt_row_ns(&st->board, &st->set), NSEC_PER_USEC);
 	unsigned int stopped;
-	int ret;
 
-	if (st->revision)
-		return regmap_read_poll_timeout(st->regmap, WMT_REG_STOPPED, stopped, stopped,
-						WMT_STOP_POLL_US,
-						2 * readout_us + WMT_STOP_MARGIN_US);
-
-	/* Revision 0 finishes its row and does not say when. The read flushes the writes. */
-	ret = regmap_read(st->regmap, WMT_REG_STOPPED, &stopped);
-	fsleep(min_t(u64, row_us + readout_us, WMT_MAX_BLIND_WAIT_US));
-
-	return ret;
+	return regmap_read_poll_timeout(st->regmap, WMT_REG_STOPPED, stopped, stopped,
+					WMT_STOP_POLL_US, 2 * readout_us + WMT_STOP_MARGIN_US);
 }
 
 /* Leave the sensor's pins at rest, so that MCLK may go. */

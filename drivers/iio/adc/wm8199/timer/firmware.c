@@ -107,9 +107,6 @@ static int wmt_parse_trigger(struct wmt_state *st)
 		return wmt_bad_tree(st->dev, "wlf,trigger-divider must be 1 to %u",
 				    WMT_MAX_DIVIDER);
 
-	if (divider > 1 && !st->revision)
-		return wmt_bad_tree(st->dev, "wlf,trigger-divider needs a core of revision 1");
-
 	st->board.trigger_skip = divider - 1;
 
 	return 0;

@@ -21,7 +21,6 @@ struct iio_dev;
  * struct wmt_state - one line timer
  * @dev: its device, on whichever bus has the registers
  * @regmap: its registers, which answer only while @mclk runs. An access may sleep or fail.
- * @revision: of the core. Revision 0 neither limits nor counts steps.
  * @mclk: the clock that it shares with the front end
  * @mclk_notifier: keeps the times right when that clock changes its rate
  * @front_end: the front end's node
@@ -40,7 +39,6 @@ struct iio_dev;
 struct wmt_state {
 	struct device *dev;
 	struct regmap *regmap;
-	unsigned int revision;
 	struct clk *mclk;
 	struct notifier_block mclk_notifier;
 	struct fwnode_handle *front_end;

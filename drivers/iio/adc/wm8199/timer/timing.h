@@ -24,10 +24,10 @@
 #define   WMT_CONTROL_LIGHT(n)	BIT(4 + (n))
 #define   WMT_CONTROL_PARK(n)	BIT(8 + (n))
 #define   WMT_CONTROL_LEVEL(n)	BIT(12 + (n))
-/* A core of revision 0 reads as 0 from here on, and ignores writes. */
 #define WMT_REG_STEP_LIMIT	0x60
 #define WMT_REG_TRIGGER_SKIP	0x64
 #define WMT_REG_REVISION	0x70
+#define   WMT_REVISION		1
 #define WMT_REG_STEPS		0x74
 #define WMT_REG_STOPPED		0x78
 #define WMT_REG_MAX		WMT_REG_STOPPED
