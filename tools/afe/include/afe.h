@@ -210,8 +210,8 @@ void afe_device_close(struct afe_device *dev);
 int afe_device_for_each(struct afe *afe, const struct afe_address *address,
 			int (*visit)(struct afe_device *dev, void *user), void *user);
 const struct afe_info *afe_device_info(const struct afe_device *dev);
-/* The path of its node in the device tree, or "" if the driver does not tell */
-void afe_device_node(struct afe_device *dev, char node[AFE_NODE_SIZE]);
+/* Read the path of its node in the device tree. */
+int afe_device_node(struct afe_device *dev, char node[AFE_NODE_SIZE]);
 int afe_device_settings(struct afe_device *dev, struct afe_settings *settings);
 /* Read the limits of a level, and its value on the input that a gray scan would use first. */
 int afe_device_level(struct afe_device *dev, enum afe_level_kind kind, struct afe_range *range,

@@ -41,16 +41,16 @@ static int add_device(struct afe_device *dev, void *user)
 
 	if (search->count == MAX_DEVICES)
 		return afe_fail(search->afe, "there is room for %d devices", MAX_DEVICES);
-	search->count++;
 
 	*found = (struct found) { };
 	memcpy(found->id, info->id, AFE_WORD_SIZE);
 	memcpy(found->part, info->part, AFE_WORD_SIZE);
 	memcpy(found->label, info->label, AFE_WORD_SIZE);
-	afe_device_node(dev, found->node);
+	if (afe_device_node(dev, found->node))
+		return -1;
+	search->count++;
 
-	if (*found->node)
-		stpcpy(stpcpy(found->site, found->part), found->node);
+	stpcpy(stpcpy(found->site, found->part), found->node);
 	for (char *slash; (slash = strchr(found->site, '/'));)
 		*slash = '.';
 

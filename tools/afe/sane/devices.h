@@ -15,7 +15,7 @@ struct found {
 	char part[AFE_WORD_SIZE];
 	char label[AFE_WORD_SIZE];
 	char node[AFE_NODE_SIZE];
-	/* The part and the node as one word, or empty if the driver names no node */
+	/* The part and the node as one word */
 	char site[KEY_SIZE];
 	/* What the list shows */
 	char name[VALUE_SIZE + KEY_SIZE];

@@ -136,10 +136,9 @@ static int prepare(struct reader *reader)
 	char node[AFE_NODE_SIZE];
 
 	reader->dev = afe_device_open(reader->afe, &reader->address);
-	if (!reader->dev)
+	if (!reader->dev || afe_device_node(reader->dev, node))
 		return -1;
 
-	afe_device_node(reader->dev, node);
 	if (strcmp(node, reader->node))
 		return has_changed(reader);
 

@@ -116,9 +116,10 @@ static int choose_inputs(struct checker *c, const char *input)
 {
 	const struct afe_info *info = &c->dev->info;
 	const struct afe_geometry whole = { info->line.length, 0, info->line.length };
-	char mode[AFE_WORD_SIZE];
-	bool by_line = !link_get(c->dev->link, "color_mode", mode) && !strcmp(mode, "line-by-line");
+	int by_line = attr_is(c->dev, "color_mode", "line-by-line");
 
+	if (by_line < 0)
+		return -1;
 	if (!input && (by_line || c->record.format.stored_slots < (int)info->num_inputs))
 		input = info->inputs[0].id;
 

@@ -143,7 +143,7 @@ int measure(struct measurement *m)
 		ret = take_lines(m, &source, SKIPPED_LINES);
 		if (!ret && m->await_lamp)
 			ret = wait_for_lamp(m, &source);
-		stream_stop(&source.stream);
+		ret = stream_stop(&source.stream) ?: ret;
 	}
 	stream_free(&source.stream);
 	if (!ret)

@@ -445,6 +445,7 @@ static int capture(struct tuner *t, const struct channel_step *step)
 	struct afe_device *dev = t->plan.dev;
 	struct snapshot ours;
 	const char *changed;
+	int ret;
 
 	m.fixed = &ours;
 	if (switch_light(dev, step->light, t->plan.layout, &ours) || measure(&m))
@@ -456,7 +457,9 @@ static int capture(struct tuner *t, const struct channel_step *step)
 	if (m.gave_up && step->shading)
 		warning(dev->afe, "the lamp was still not steady after %d s", STEADY_LIMIT_S);
 
-	changed = snapshot_changed(&ours, dev);
+	ret = snapshot_compare(&ours, dev, &changed);
+	if (ret)
+		return cannot_read(dev, ret);
 	if (changed)
 		return afe_fail(dev->afe, "another program changed %s meanwhile", changed);
 

@@ -8,15 +8,49 @@
 
 #include "device/device.h"
 
-int get_text(struct afe_device *dev, const char *attr, char value[AFE_WORD_SIZE])
+/* Fail for the read that last gave an @error. */
+int cannot_read(struct afe_device *dev, int error)
+{
+	return afe_fail(dev->afe, "%s: cannot read %s: %s", dev->info.name, dev->unreadable,
+			error_text(-error));
+}
+
+/* Return 0 or -errno. The caller gives the message, through cannot_read() or a stream's ending. */
+int try_get(struct afe_device *dev, const char *attr, char value[AFE_WORD_SIZE])
 {
 	int ret = link_get(dev->link, attr, value);
 
 	if (ret)
-		return afe_fail(dev->afe, "%s: cannot read %s: %s", dev->info.name, attr,
-				error_text(-ret));
+		copy_string(dev->unreadable, sizeof(dev->unreadable), attr);
 
-	return 0;
+	return ret;
+}
+
+/* The result is that of try_get(). */
+int try_count(struct afe_device *dev, const char *attr, uint32_t *count)
+{
+	char text[AFE_WORD_SIZE];
+	int ret = try_get(dev, attr, text);
+
+	if (!ret)
+		*count = strtoul(text, NULL, 10);
+
+	return ret;
+}
+
+int get_text(struct afe_device *dev, const char *attr, char value[AFE_WORD_SIZE])
+{
+	int ret = try_get(dev, attr, value);
+
+	return ret ? cannot_read(dev, ret) : 0;
+}
+
+/* Return 1 if @attr has this @value, 0 if it has another, or -1. */
+int attr_is(struct afe_device *dev, const char *attr, const char *value)
+{
+	char text[AFE_WORD_SIZE];
+
+	return get_text(dev, attr, text) ?: !strcmp(text, value);
 }
 
 int get_number(struct afe_device *dev, const char *attr, double *value)
@@ -31,18 +65,6 @@ int get_number(struct afe_device *dev, const char *attr, double *value)
 				attr, text);
 
 	return 0;
-}
-
-/* Unlike the others, this returns -errno and leaves no message. */
-int get_count(struct afe_device *dev, const char *attr, uint32_t *count)
-{
-	char text[AFE_WORD_SIZE];
-	int ret = link_get(dev->link, attr, text);
-
-	if (!ret)
-		*count = strtoul(text, NULL, 10);
-
-	return ret;
 }
 
 /* @attr reads "[min step max]". */

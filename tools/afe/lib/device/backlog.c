@@ -38,17 +38,21 @@ static bool is_over(struct stream *stream)
 {
 	struct afe_device *dev = stream->plan.dev;
 	char error[AFE_WORD_SIZE];
+	int ret = motion_check(stream);
 
-	motion_check(stream);
 	if (stream->status.state != AFE_RUNNING)
 		return true;
 
 	count_given(stream);
-	if ((stream->plan.lines && stream->given >= planned_bytes(stream)) || is_silent(stream))
+	if (!ret && ((stream->plan.lines && stream->given >= planned_bytes(stream)) ||
+		     is_silent(stream)))
 		return true;
 
-	return link_get(dev->link, "stream_error", error) || strcmp(error, "none") ||
-	       (stream->counted && stream_check_restart(stream));
+	ret = ret ?: try_get(dev, "stream_error", error) ?: stream_check_restart(stream);
+	if (ret && !afe_cancelled(dev->afe))
+		stream_diagnose(stream, ret);
+
+	return ret || strcmp(error, "none");
 }
 
 static size_t take_lines(struct stream *stream, uint8_t *dst)

@@ -10,12 +10,15 @@
 
 #include "device/settings.h"
 
-/* iiod hides buffer/enable, so write the present mode again, which a stream forbids. */
-bool device_is_streaming(struct afe_device *dev)
+/*
+ * iiod hides buffer/enable, so write the present mode again, which a stream forbids.
+ * Return 1, 0, or -errno as try_get() does.
+ */
+int device_is_streaming(struct afe_device *dev)
 {
 	char mode[AFE_WORD_SIZE];
 
-	return !link_get(dev->link, "sampling_mode", mode) &&
+	return try_get(dev, "sampling_mode", mode) ?:
 	       link_set(dev->link, "sampling_mode", mode) == -EBUSY;
 }
 
@@ -45,12 +48,12 @@ static int check_no_local_reader(struct afe_device *dev)
 static int wait_until_idle(struct afe_device *dev)
 {
 	double deadline = afe_now_s() + IIOD_CLOSE_S;
-	char text[AFE_WORD_SIZE];
+	int ret;
 
 	if (!dev->info.remote)
 		return check_no_local_reader(dev);
 
-	while (device_is_streaming(dev)) {
+	while ((ret = device_is_streaming(dev)) > 0) {
 		if (afe_cancelled(dev->afe))
 			return afe_fail(dev->afe, "interrupted");
 		if (afe_now_s() < deadline) {
@@ -59,12 +62,12 @@ static int wait_until_idle(struct afe_device *dev)
 		}
 
 		/* The stream of a reader that was killed soon overflows. */
-		if (link_get(dev->link, "stream_error", text) || !strcmp(text, "none"))
-			return in_use(dev);
-		break;
+		ret = attr_is(dev, "stream_error", "none");
+
+		return ret > 0 ? in_use(dev) : ret;
 	}
 
-	return 0;
+	return ret ? cannot_read(dev, ret) : 0;
 }
 
 /*
@@ -121,8 +124,10 @@ static int open_buffer(struct afe_device *dev, unsigned int input_mask, size_t s
 /* End the stream that a killed reader has left behind. */
 static int end_stale_stream(struct afe_device *dev)
 {
-	if (!device_is_streaming(dev))
-		return 0;
+	int ret = device_is_streaming(dev);
+
+	if (ret <= 0)
+		return ret ? cannot_read(dev, ret) : 0;
 
 	if (open_buffer(dev, 1, 1, 0))
 		return -1;
@@ -165,5 +170,5 @@ int device_restore(struct afe_device *dev)
 	if (dev->timer.rate_changed)
 		link_set(dev->link, TIMER_ATTR("sampling_frequency"), dev->timer.rate);
 
-	return ret;
+	return ret ? -1 : 0;
 }

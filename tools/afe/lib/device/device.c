@@ -22,12 +22,35 @@ static int read_pixels(struct afe_device *dev, const char *attr, unsigned int *p
 	return 0;
 }
 
+/* These are the attributes that the tools use, and that some release of a driver lacks. */
+static int check_drivers(struct afe_device *dev)
+{
+	static const char needed[][AFE_WORD_SIZE] = {
+		"stream_count", "stream_all_channels", "analog_change_count", "analog_settled",
+		"fwnode_path", TIMER_ATTR("motion_change_count"), TIMER_ATTR("step_timeout"),
+		TIMER_ATTR("step_limit"), TIMER_ATTR("step_count"),
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(needed); i++) {
+		const char *timer_name = afe_after(needed[i], TIMER_ATTR(""));
+
+		if ((!timer_name || dev->info.timer) && link_lacks(dev->link, needed[i]))
+			return afe_fail(dev->afe, "%s: the driver has no %s; upgrade %s to %s%s%s",
+					dev->info.name, timer_name ?: needed[i],
+					timer_name ? "wm8199-timer" : "wm8199", VERSION,
+					timer_name ? ", and rebuild the bitstream" : "",
+					iiod_hint(dev->link));
+	}
+
+	return 0;
+}
+
 static int describe(struct afe_device *dev)
 {
 	struct afe_info *info = &dev->info;
 	struct afe_geometry *line = &info->line;
 
-	if (link_describe(dev->link, info) ||
+	if (link_describe(dev->link, info) || check_drivers(dev) ||
 	    read_pixels(dev, "line_length", &line->length) ||
 	    read_pixels(dev, "line_interleave", &info->interleave) ||
 	    read_pixels(dev, "line_active_start", &line->active_start) ||
@@ -132,8 +155,6 @@ int afe_device_for_each(struct afe *afe, const struct afe_address *address,
 
 void afe_device_close(struct afe_device *dev)
 {
-	int error;
-
 	if (!dev)
 		return;
 
@@ -142,7 +163,9 @@ void afe_device_close(struct afe_device *dev)
 		return;
 
 	link_stop(dev->link);
-	settings_try(&dev->timer.modes, dev, &error);
+	for (unsigned int i = 0; i < dev->timer.modes.count; i++)
+		link_set(dev->link, dev->timer.modes.items[i].name,
+			 dev->timer.modes.items[i].value);
 	link_close(dev->link);
 	for (unsigned int i = 0; i < NUM_COUNTERS; i++)
 		if (dev->counters[i] >= 0)

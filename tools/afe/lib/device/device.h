@@ -41,14 +41,19 @@ struct afe_device {
 	struct timer_before timer;
 	/* Each line of a stream now waits for a trigger. */
 	bool triggered;
+	/* The attribute of the last read that failed, or "" */
+	char unreadable[AFE_WORD_SIZE];
 };
 
 void device_release(struct afe_device *dev);
 
 /* attributes.c */
+int cannot_read(struct afe_device *dev, int error);
+int try_get(struct afe_device *dev, const char *attr, char value[AFE_WORD_SIZE]);
+int try_count(struct afe_device *dev, const char *attr, uint32_t *count);
+int attr_is(struct afe_device *dev, const char *attr, const char *value);
 int get_text(struct afe_device *dev, const char *attr, char value[AFE_WORD_SIZE]);
 int get_number(struct afe_device *dev, const char *attr, double *value);
-int get_count(struct afe_device *dev, const char *attr, uint32_t *count);
 int get_range(struct afe_device *dev, const char *attr, struct afe_range *range);
 int cannot_set(struct afe_device *dev, const char *attr, const char *value, int error);
 int try_text(struct afe_device *dev, const char *attr, const char *value);
@@ -59,7 +64,7 @@ int set_text(struct afe_device *dev, const char *attr, const char *value);
 /* claim.c */
 int device_claim(struct afe_device *dev);
 int device_restore(struct afe_device *dev);
-bool device_is_streaming(struct afe_device *dev);
+int device_is_streaming(struct afe_device *dev);
 int device_start(struct afe_device *dev, unsigned int input_mask, size_t scans, double timeout_s);
 
 #endif

@@ -6,6 +6,8 @@
 
 #include "device/stream.h"
 
+#define CAUSE_SIZE	(2 * AFE_WORD_SIZE)
+
 static const char *explain(const char *stream_error)
 {
 	static const char meanings[][2][AFE_WORD_SIZE] = {
@@ -27,10 +29,21 @@ static const char *explain(const char *stream_error)
 	return "the driver ended the stream";
 }
 
-static const char *find_cause(struct stream *stream, int error, char name[AFE_WORD_SIZE])
+/* Describe in @text the @error of a read, which was of an attribute or else of the stream. */
+static const char *failed_read(const struct afe_device *dev, int error, char text[CAUSE_SIZE])
+{
+	format_text(text, CAUSE_SIZE, "cannot read %s: %s",
+		    *dev->unreadable ? dev->unreadable : "the stream", error_text(-error));
+
+	return text;
+}
+
+/* Leave the driver's stream_error in @name. The result may be in @text, and is NULL for silence. */
+static const char *find_cause(struct stream *stream, int error, char name[AFE_WORD_SIZE],
+			      char text[CAUSE_SIZE])
 {
 	struct afe_device *dev = stream->plan.dev;
-	int ret = link_get(dev->link, "stream_error", name);
+	int ret = try_get(dev, "stream_error", name);
 
 	if (!ret && strcmp(name, "none"))
 		return explain(name);
@@ -46,13 +59,16 @@ static const char *find_cause(struct stream *stream, int error, char name[AFE_WO
 		return "another program restarted the stream";
 	if (error == -EALREADY)
 		return "a trigger came too early for a line; trigger less often or expose less";
-	if (error != -ETIMEDOUT)
-		return error_text(-error);
+	if (ret || error != -ETIMEDOUT)
+		return failed_read(dev, ret ?: error, text);
 	if (afe_now_s() - stream->last_data_s < 0.9 * stream->status.timeout_s ||
 	    (dev->triggered && dev->info.remote))
 		return "another client of iiod shortened its time-out";
-	if (!dev->info.remote && !device_is_streaming(dev))
-		return "another program switched the stream off";
+
+	ret = dev->info.remote ? 1 : device_is_streaming(dev);
+	if (ret <= 0)
+		return ret ? failed_read(dev, ret, text) :
+			     "another program switched the stream off";
 	if (dev->triggered)
 		return "a triggered line did not arrive; the DMA engine may need wlf,packet-bytes";
 
@@ -63,8 +79,8 @@ static const char *find_cause(struct stream *stream, int error, char name[AFE_WO
 void stream_diagnose(struct stream *stream, int error)
 {
 	struct afe_stream_status *status = &stream->status;
-	char name[AFE_WORD_SIZE];
-	const char *why = find_cause(stream, error, name);
+	char name[AFE_WORD_SIZE], text[CAUSE_SIZE];
+	const char *why = find_cause(stream, error, name, text);
 
 	status->state = why ? AFE_LOST : AFE_STOPPED;
 	status->overflowed = !strcmp(name, "overflow");

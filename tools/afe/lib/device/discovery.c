@@ -67,9 +67,8 @@ static int add_input(struct link *link, struct afe_info *info, struct iio_channe
 	link->num_channels = info->num_inputs;
 
 	copy_string(input->id, AFE_WORD_SIZE, iio_channel_get_id(channel));
-	find_label(link, input);
 
-	return 0;
+	return find_label(link, input);
 }
 
 /* A line timer is an IIO device of its own, which names its front end. */

@@ -52,24 +52,34 @@ static bool label_from_xml(struct link *link, const char *id, char *label)
 }
 
 /* In libiio 1.0 a label is no attribute, and its compatibility layer has no call for one. */
-void find_label(struct link *link, struct afe_input *input)
+int find_label(struct link *link, struct afe_input *input)
 {
 	char attr[2 * AFE_WORD_SIZE], label[AFE_WORD_SIZE];
+	int ret;
 
 	format_text(attr, sizeof(attr), "in_%s_label", input->id);
-	if (link_get(link, attr, label) && !label_from_sysfs(link, attr, label) &&
-	    !label_from_xml(link, input->id, label))
+	ret = link_get(link, attr, label);
+	if (ret && !link_lacks(link, attr))
+		return afe_fail(link->afe, "%s: cannot read %s: %s", iio_device_get_id(link->iio),
+				attr, error_text(-ret));
+	if (ret && !label_from_sysfs(link, attr, label) && !label_from_xml(link, input->id, label))
 		memcpy(label, input->id, AFE_WORD_SIZE);
 
 	/* It will stand within a line of a message or a header. */
 	escape_text(input->label, AFE_WORD_SIZE, label, KEEP_UTF8);
+
+	return 0;
 }
 
-void afe_device_node(struct afe_device *dev, char node[AFE_NODE_SIZE])
+int afe_device_node(struct afe_device *dev, char node[AFE_NODE_SIZE])
 {
 	char text[AFE_NODE_SIZE];
+	int ret = link_get_long(dev->link, "fwnode_path", text, sizeof(text));
 
-	if (link_get_long(dev->link, "fwnode_path", text, sizeof(text)))
-		*text = '\0';
+	if (ret)
+		return afe_fail(dev->afe, "%s: cannot read fwnode_path: %s", dev->info.name,
+				error_text(-ret));
 	escape_text(node, AFE_NODE_SIZE, text, 0);
+
+	return 0;
 }

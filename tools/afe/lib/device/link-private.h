@@ -62,6 +62,6 @@ struct link {
 
 ssize_t link_call(struct link *link, ssize_t (*job)(void *data));
 int link_set_timeout(struct link *link, double timeout_s);
-void find_label(struct link *link, struct afe_input *input);
+int find_label(struct link *link, struct afe_input *input);
 
 #endif

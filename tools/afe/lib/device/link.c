@@ -228,6 +228,12 @@ static int find_attr(struct link *link, const char *attr)
 	return 0;
 }
 
+/* This asks only the list of attributes that the link got when it was opened. */
+bool link_lacks(struct link *link, const char *attr)
+{
+	return find_attr(link, attr) == -ENOENT;
+}
+
 int link_get_long(struct link *link, const char *attr, char *value, size_t size)
 {
 	ssize_t ret = find_attr(link, attr) ?: link_call(link, do_get);

@@ -22,6 +22,7 @@ const char *link_select(struct link *link, const char *name, unsigned int *index
 const char *link_label(const struct link *link);
 const char *iiod_hint(const struct link *link);
 int link_describe(struct link *link, struct afe_info *info);
+bool link_lacks(struct link *link, const char *attr);
 
 /* These leave no message, and return -errno. Attributes go by their names in sysfs. */
 int link_get_long(struct link *link, const char *attr, char *value, size_t size);

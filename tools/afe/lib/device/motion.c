@@ -2,9 +2,6 @@
 /*
  * The line timer's steps in a stream: one for each line, and none once this program
  * has fallen silent. A line that lacks its step would stretch the picture.
- *
- * An older driver or bitstream lacks some of these attributes. The steps then go on
- * until the stream ends, and the settings are compared in place of the counts.
  */
 
 #include <errno.h>
@@ -32,75 +29,57 @@ static const struct {
 	{ TIMER_ATTR("sampling_frequency"), "the line rate (sampling_frequency)" },
 };
 
-/* Return 1, 0 if the timer has no such attribute, or -1. */
-static int found(struct afe_device *dev, const char *attr, int error)
+static int read_start(struct afe_device *dev, struct motion *motion)
 {
-	if (error && error != -ENOENT)
-		return afe_fail_as(dev->afe, error == -EACCES ? AFE_DENIED : AFE_FAILED,
-				   "%s: cannot use %s: %s", dev->info.name, attr,
-				   error_text(-error));
+	int ret = try_count(dev, CHANGE_COUNT, &motion->changes);
 
-	return !error;
-}
+	for (unsigned int i = 0; !ret && i < NUM_MOTION_SETTINGS; i++)
+		ret = try_get(dev, watched[i].attr, motion->settings[i]);
+	if (!ret)
+		ret = try_count(dev, STEP_COUNT, &motion->last_count);
+	motion->steps_known = !ret;
 
-/* The timer steps for each of its own rows, however the stream is cut into lines. */
-static size_t bytes_per_step(struct afe_device *dev, const struct layout *layout)
-{
-	size_t scans = dev->info.line.length / dev->info.interleave;
-	char mode[AFE_WORD_SIZE];
-
-	/* Without lights that take turns, each color's line is a row of its own. */
-	if (!dev->info.lights && !link_get(dev->link, "color_mode", mode) &&
-	    !strcmp(mode, "line-by-line"))
-		return sizeof(uint16_t) * scans;
-
-	return sizeof(uint16_t) * scans * layout->num_inputs;
+	return ret ? cannot_read(dev, ret) : 0;
 }
 
 /* Call this just before the stream starts, and motion_stop() in any case. */
 int motion_start(struct stream *stream)
 {
 	struct afe_device *dev = stream->plan.dev;
+	int by_line = attr_is(dev, "color_mode", "line-by-line");
 	struct motion *motion = &stream->motion;
 	char limit[AFE_WORD_SIZE];
-	int ret;
 
-	motion->step_bytes = bytes_per_step(dev, stream->plan.layout);
+	if (by_line < 0)
+		return -1;
+
+	/*
+	 * The timer steps for each of its own rows, however the stream is cut into lines.
+	 * Without lights that take turns, each color's line is a row of its own.
+	 */
+	motion->step_bytes = sizeof(uint16_t) * (dev->info.line.length / dev->info.interleave);
+	if (dev->info.lights || !by_line)
+		motion->step_bytes *= stream->plan.layout->num_inputs;
+
 	motion->limit = (planned_bytes(stream) + motion->step_bytes - 1) / motion->step_bytes;
 	if (motion->limit > UINT32_MAX)
 		motion->limit = 0;
 	format_text(limit, sizeof(limit), "%llu", motion->limit);
 	motion->started = true;
 
-	ret = found(dev, STEP_TIMEOUT, link_set(dev->link, STEP_TIMEOUT, SILENCE));
-	if (ret < 0 || (ret && link_start_heartbeat(dev->link, STEP_TIMEOUT, SILENCE, HEARTBEAT_S)))
+	if (set_text(dev, STEP_TIMEOUT, SILENCE) ||
+	    link_start_heartbeat(dev->link, STEP_TIMEOUT, SILENCE, HEARTBEAT_S) ||
+	    set_text(dev, STEP_LIMIT, limit) || set_text(dev, STEP_ENABLE, "1"))
 		return -1;
 
-	if (found(dev, STEP_LIMIT, link_set(dev->link, STEP_LIMIT, limit)) < 0 ||
-	    set_text(dev, STEP_ENABLE, "1"))
-		return -1;
-
-	ret = found(dev, CHANGE_COUNT, get_count(dev, CHANGE_COUNT, &motion->changes));
-	if (ret < 0)
-		return -1;
-	motion->counts_changes = ret;
-
-	for (unsigned int i = 0; i < NUM_MOTION_SETTINGS; i++)
-		if (found(dev, watched[i].attr,
-			  link_get(dev->link, watched[i].attr, motion->settings[i])) < 0)
-			return -1;
-
-	ret = found(dev, STEP_COUNT, get_count(dev, STEP_COUNT, &motion->last_count));
-	motion->counts_steps = ret > 0;
-
-	return ret < 0 ? -1 : 0;
+	return read_start(dev, motion);
 }
 
 static int update_steps(struct stream *stream)
 {
 	struct motion *motion = &stream->motion;
 	uint32_t count;
-	int ret = get_count(stream->plan.dev, STEP_COUNT, &count);
+	int ret = try_count(stream->plan.dev, STEP_COUNT, &count);
 
 	if (ret)
 		return ret;
@@ -120,53 +99,37 @@ static void fail_stream(struct stream *stream, const char *before, const char *w
 static void fail_for_rebind(struct stream *stream)
 {
 	/* The new driver's count of steps may be another core's. */
-	stream->motion.counts_steps = false;
+	stream->motion.steps_known = false;
 	fail_stream(stream, "", "the line timer's driver was unbound");
 }
 
-/* Return 1 if a setting differs, which fails the stream, or 0 or -errno. */
-static int compare_settings(struct stream *stream)
+/* Return words for the setting that has changed. One that was put back has no name. */
+static const char *find_change(struct stream *stream)
 {
-	struct motion *motion = &stream->motion;
 	char now[AFE_WORD_SIZE];
 
-	for (unsigned int i = 0; i < NUM_MOTION_SETTINGS; i++) {
-		int ret;
+	for (unsigned int i = 0; i < NUM_MOTION_SETTINGS; i++)
+		if (!link_get(stream->plan.dev->link, watched[i].attr, now) &&
+		    strcmp(now, stream->motion.settings[i]))
+			return watched[i].words;
 
-		if (!*motion->settings[i])
-			continue;
-
-		ret = link_get(stream->plan.dev->link, watched[i].attr, now);
-		if (ret)
-			return ret;
-		if (strcmp(now, motion->settings[i])) {
-			fail_stream(stream, "another program changed ", watched[i].words);
-			return 1;
-		}
-	}
-
-	return 0;
+	return "the steps, the trigger mode or the line rate for a moment";
 }
 
 static int check_changes(struct stream *stream)
 {
 	struct motion *motion = &stream->motion;
 	uint32_t count;
-	int ret;
+	int ret = try_count(stream->plan.dev, CHANGE_COUNT, &count);
 
-	if (!motion->counts_changes)
-		return compare_settings(stream);
-
-	ret = get_count(stream->plan.dev, CHANGE_COUNT, &count);
 	if (ret || count == motion->changes)
 		return ret;
 
 	/* The count starts anew with the driver, and motion_start() had raised it. */
 	if (count < motion->changes)
 		fail_for_rebind(stream);
-	else if (compare_settings(stream) != 1)
-		fail_stream(stream, "another program changed ",
-			    "the steps, the trigger mode or the line rate for a moment");
+	else
+		fail_stream(stream, "another program changed ", find_change(stream));
 
 	return 0;
 }
@@ -192,20 +155,10 @@ static ssize_t stepped_bytes(struct stream *stream, size_t len)
 {
 	struct motion *motion = &stream->motion;
 	unsigned long long stepped;
-	char on[AFE_WORD_SIZE];
 	int ret;
 
-	if (!motion->started || !motion->counts_changes)
+	if (!motion->started)
 		return len;
-
-	/* With no count of steps, all that shows is that the driver's time-out has ended them. */
-	if (!motion->counts_steps) {
-		ret = link_get(stream->plan.dev->link, STEP_ENABLE, on);
-		if (ret)
-			return ret;
-
-		return strcmp(on, "0") ? len : 0;
-	}
 
 	ret = update_steps(stream);
 	if (ret)
@@ -247,14 +200,16 @@ ssize_t motion_verify(struct stream *stream, ssize_t len)
 	return good;
 }
 
-void motion_stop(struct stream *stream)
+/* The result is that of try_get(), for the last count of steps. */
+int motion_stop(struct stream *stream)
 {
 	struct link *link = stream->plan.dev->link;
 	struct motion *motion = &stream->motion;
 	bool off;
+	int ret;
 
 	if (!motion->started)
-		return;
+		return 0;
 	motion->started = false;
 
 	off = !link_set(link, STEP_ENABLE, "0");
@@ -266,6 +221,9 @@ void motion_stop(struct stream *stream)
 		link_set(link, STEP_TIMEOUT, "0");
 	}
 
-	if (motion->counts_steps && update_steps(stream))
-		motion->counts_steps = false;
+	ret = motion->steps_known ? update_steps(stream) : 0;
+	if (ret)
+		motion->steps_known = false;
+
+	return ret;
 }

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A front end's gains, offsets, clamp level and modes. */
 
-#include <errno.h>
 #include <math.h>
 #include <string.h>
 
@@ -82,10 +81,9 @@ int afe_device_level(struct afe_device *dev, enum afe_level_kind kind, struct af
 
 static int set_clamp(struct afe_device *dev, unsigned int code)
 {
-	char text[AFE_WORD_SIZE];
 	double offset, scale;
 
-	if (link_get(dev->link, "out_voltage0_raw", text) == -ENOENT)
+	if (link_lacks(dev->link, "out_voltage0_raw"))
 		return invalid(dev->afe,
 			       "this board sets the clamp level with an external voltage");
 

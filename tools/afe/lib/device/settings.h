@@ -7,8 +7,7 @@
 /* The settings at one moment */
 struct snapshot {
 	struct afe_settings settings;
-	/* The driver counts changes, and had counted so many. */
-	bool counted;
+	/* The drivers' count of changes to them */
 	uint32_t changes;
 };
 
@@ -28,14 +27,11 @@ int device_count(struct afe_device *dev, enum counter counter, uint32_t *count);
 const char *settings_find(const struct afe_settings *settings, const char *name);
 int settings_read(struct afe_settings *settings, struct afe_device *dev,
 		  const struct layout *layout);
-const char *settings_changed(const struct afe_settings *settings, struct afe_device *dev);
-const struct afe_setting *settings_try(const struct afe_settings *settings,
-				       struct afe_device *dev, int *error);
 int settings_write(const struct afe_settings *settings, struct afe_device *dev);
 
 int snapshot_take(struct snapshot *snapshot, struct afe_device *dev, const struct layout *layout);
 const char *unnamed_setting(const struct afe_device *dev);
-const char *snapshot_changed(const struct snapshot *snapshot, struct afe_device *dev);
+int snapshot_compare(const struct snapshot *snapshot, struct afe_device *dev, const char **changed);
 
 /* timer.c */
 

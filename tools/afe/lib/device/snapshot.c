@@ -13,37 +13,29 @@ static const char counter_attrs[NUM_COUNTERS][AFE_WORD_SIZE] = {
 	[COUNT_CHANGES] = "analog_change_count",
 };
 
-/*
- * Return -errno and leave no message. It is -ENOENT if the driver is too old to
- * count. A scan asks after every read, so a local file is kept open.
- */
+/* The result is that of try_get(). A scan asks after every read, so a local file is kept open. */
 int device_count(struct afe_device *dev, enum counter counter, uint32_t *count)
 {
+	const char *attr = counter_attrs[counter];
 	char text[AFE_WORD_SIZE] = "";
+	uint32_t exposures = 0;
+	int ret = 0;
 
 	if (dev->counters[counter] == -1)
-		dev->counters[counter] = link_open_attr(dev->link, counter_attrs[counter]);
+		dev->counters[counter] = link_open_attr(dev->link, attr);
 
 	if (dev->counters[counter] < 0) {
-		int ret = link_get(dev->link, counter_attrs[counter], text);
-
-		if (ret)
-			return ret;
+		ret = try_get(dev, attr, text);
 	} else if (pread(dev->counters[counter], text, sizeof(text) - 1, 0) < 0) {
-		return -errno;
-	}
-	*count = strtoul(text, NULL, 10);
-
-	if (counter == COUNT_CHANGES && dev->info.timer) {
-		uint32_t exposures;
-		int ret = get_count(dev, TIMER_ATTR("exposure_change_count"), &exposures);
-
-		if (ret)
-			return ret;
-		*count += exposures;
+		ret = -errno;
+		copy_string(dev->unreadable, sizeof(dev->unreadable), attr);
 	}
 
-	return 0;
+	if (!ret && counter == COUNT_CHANGES && dev->info.timer)
+		ret = try_count(dev, TIMER_ATTR("exposure_change_count"), &exposures);
+	*count = strtoul(text, NULL, 10) + exposures;
+
+	return ret;
 }
 
 /* Return the value, or NULL. */
@@ -71,14 +63,10 @@ static int add(struct afe_settings *settings, struct afe_device *dev, const char
 static bool has_choices(struct afe_device *dev, const char *name)
 {
 	char available[2 * AFE_WORD_SIZE];
-	const char *other;
 
 	format_text(available, sizeof(available), "%s_available", name);
-	for (unsigned int i = 0; (other = link_attr_name(dev->link, i)); i++)
-		if (!strcmp(other, available))
-			return true;
 
-	return false;
+	return !link_lacks(dev->link, available);
 }
 
 /* Read all that shapes the signal on the inputs of @layout, or on all if it is NULL. */
@@ -86,7 +74,6 @@ int settings_read(struct afe_settings *settings, struct afe_device *dev,
 		  const struct layout *layout)
 {
 	unsigned int count = layout ? layout->num_inputs : dev->info.num_inputs;
-	char text[AFE_WORD_SIZE];
 	const char *name;
 
 	memset(settings, 0, sizeof(*settings));
@@ -96,7 +83,7 @@ int settings_read(struct afe_settings *settings, struct afe_device *dev,
 		if (has_choices(dev, name) && add(settings, dev, name))
 			return -1;
 
-	if (link_get(dev->link, "out_voltage0_raw", text) != -ENOENT &&
+	if (!link_lacks(dev->link, "out_voltage0_raw") &&
 	    (add(settings, dev, "out_voltage0_scale") || add(settings, dev, "out_voltage0_raw")))
 		return -1;
 
@@ -119,61 +106,45 @@ int afe_device_settings(struct afe_device *dev, struct afe_settings *settings)
 	return settings_read(settings, dev, NULL);
 }
 
-/* Return the name of one that now reads otherwise, or NULL. */
-const char *settings_changed(const struct afe_settings *settings, struct afe_device *dev)
+/* Write those that differ, and go on after a failure. Only the @last pass tells of a write's. */
+static int write_pass(const struct afe_settings *settings, struct afe_device *dev, bool last)
 {
-	for (unsigned int i = 0; i < settings->count; i++) {
-		const struct afe_setting *item = &settings->items[i];
-		char now[AFE_WORD_SIZE];
-
-		if (!link_get(dev->link, item->name, now) && strcmp(now, item->value))
-			return item->name;
-	}
-
-	return NULL;
-}
-
-/* Write those that differ. Return the first that failed, or NULL. */
-const struct afe_setting *settings_try(const struct afe_settings *settings,
-				       struct afe_device *dev, int *error)
-{
-	const struct afe_setting *failed = NULL;
+	int ret = 0;
 
 	for (unsigned int i = 0; i < settings->count; i++) {
 		const struct afe_setting *item = &settings->items[i];
 		char now[AFE_WORD_SIZE];
-		int ret = link_get(dev->link, item->name, now);
+		int error = try_get(dev, item->name, now);
 
-		if (!ret && strcmp(now, item->value))
-			ret = link_set(dev->link, item->name, item->value);
-		if (ret && !failed) {
-			failed = item;
-			*error = ret;
-		}
+		if (error && ret >= 0)
+			ret = cannot_read(dev, error);
+		if (!error && !strcmp(now, item->value))
+			continue;
+
+		error = link_set(dev->link, item->name, item->value);
+		if (error && !ret && last)
+			cannot_set(dev, item->name, item->value, error);
+		if (error && !ret)
+			ret = REFUSED;
 	}
 
-	return failed;
+	return ret;
 }
 
+/* Return 0, REFUSED if a write failed, or -1 if a read did. Both failures have a message. */
 int settings_write(const struct afe_settings *settings, struct afe_device *dev)
 {
-	const struct afe_setting *failed;
-	int error;
+	int ret = write_pass(settings, dev, false);
 
 	/* A mode may be forbidden until one that comes after it has been set. */
-	if (!settings_try(settings, dev, &error))
-		return 0;
-
-	failed = settings_try(settings, dev, &error);
-
-	return failed ? cannot_set(dev, failed->name, failed->value, error) : 0;
+	return ret == REFUSED ? write_pass(settings, dev, true) : ret;
 }
 
 int snapshot_take(struct snapshot *snapshot, struct afe_device *dev, const struct layout *layout)
 {
-	snapshot->counted = !device_count(dev, COUNT_CHANGES, &snapshot->changes);
+	int ret = device_count(dev, COUNT_CHANGES, &snapshot->changes);
 
-	return settings_read(&snapshot->settings, dev, layout);
+	return ret ? cannot_read(dev, ret) : settings_read(&snapshot->settings, dev, layout);
 }
 
 /* Return words for all that the drivers' counts of changes cover. */
@@ -184,17 +155,31 @@ const char *unnamed_setting(const struct afe_device *dev)
 }
 
 /*
- * Return words for what has changed since, or NULL. A setting that was put back
- * shows only in the driver's count, and so has no name.
+ * Leave in *@changed words for what has changed since, or NULL. A setting that was put
+ * back shows only in the driver's count, and so has no name. The result is that of try_get().
  */
-const char *snapshot_changed(const struct snapshot *snapshot, struct afe_device *dev)
+int snapshot_compare(const struct snapshot *snapshot, struct afe_device *dev, const char **changed)
 {
-	const char *name = settings_changed(&snapshot->settings, dev);
 	uint32_t changes;
+	int ret;
 
-	if (!name && snapshot->counted && !device_count(dev, COUNT_CHANGES, &changes) &&
-	    changes != snapshot->changes)
-		return unnamed_setting(dev);
+	*changed = NULL;
+	for (unsigned int i = 0; i < snapshot->settings.count; i++) {
+		const struct afe_setting *item = &snapshot->settings.items[i];
+		char now[AFE_WORD_SIZE];
 
-	return name;
+		ret = try_get(dev, item->name, now);
+		if (ret)
+			return ret;
+		if (strcmp(now, item->value)) {
+			*changed = item->name;
+			return 0;
+		}
+	}
+
+	ret = device_count(dev, COUNT_CHANGES, &changes);
+	if (!ret && changes != snapshot->changes)
+		*changed = unnamed_setting(dev);
+
+	return ret;
 }

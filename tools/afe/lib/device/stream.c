@@ -29,7 +29,7 @@
 
 int stream_line_rate(struct afe_device *dev, const struct layout *layout, double *lines_per_s)
 {
-	char text[AFE_WORD_SIZE];
+	int by_line;
 	double hz;
 
 	if (dev->info.timer)
@@ -40,9 +40,10 @@ int stream_line_rate(struct afe_device *dev, const struct layout *layout, double
 	if (hz <= 0)
 		return afe_fail(dev->afe, "%s: its clock gives no pixels", dev->info.name);
 
-	*lines_per_s = hz / layout->line_scans;
-	if (!link_get(dev->link, "color_mode", text) && !strcmp(text, "line-by-line"))
-		*lines_per_s /= layout->colors;
+	by_line = attr_is(dev, "color_mode", "line-by-line");
+	if (by_line < 0)
+		return -1;
+	*lines_per_s = hz / layout->line_scans / (by_line ? layout->colors : 1);
 
 	return 0;
 }
@@ -65,16 +66,15 @@ static unsigned int lines_per_read(double wanted, unsigned int most, unsigned lo
 	return best;
 }
 
-static int count_old_triggers(struct stream *stream)
+static int read_counts_before(struct stream *stream)
 {
 	struct afe_device *dev = stream->plan.dev;
-	int ret = dev->triggered ? timer_triggers(dev, &stream->triggers_before) : 0;
+	int ret = device_count(dev, COUNT_STREAMS, &stream->streams_before);
 
-	if (ret)
-		return afe_fail(dev->afe, "%s: cannot read the count of triggers: %s",
-				dev->info.name, error_text(-ret));
+	if (!ret && dev->triggered)
+		ret = timer_triggers(dev, &stream->triggers_before);
 
-	return 0;
+	return ret ? cannot_read(dev, ret) : 0;
 }
 
 /* @stream is all zeros, or has stopped. Call stream_free() in the end, also after a failure. */
@@ -116,8 +116,8 @@ int stream_start(struct stream *stream, const struct stream_plan *plan)
 	if (dev->triggered)
 		count = 1;
 
-	stream->counted = !device_count(dev, COUNT_STREAMS, &stream->streams_before);
-	if (count_old_triggers(stream) || (plan->steps && motion_start(stream)) ||
+	*dev->unreadable = '\0';
+	if (read_counts_before(stream) || (plan->steps && motion_start(stream)) ||
 	    device_start(dev, mask, (size_t)count * layout->line_scans,
 			 dev->triggered ? TRIGGER_WAIT_S : stream->status.timeout_s)) {
 		motion_stop(stream);
@@ -151,25 +151,23 @@ static int verify_read(struct stream *stream)
 {
 	const struct snapshot *fixed = stream->plan.fixed;
 	struct afe_device *dev = stream->plan.dev;
+	int ret = stream_check_restart(stream);
+	const char *changed;
 	uint32_t count;
-	int ret;
 
-	if (stream->counted) {
-		ret = stream_check_restart(stream);
-		if (ret)
-			return ret;
-	}
+	if (ret || !fixed)
+		return ret;
 
-	if (fixed && fixed->counted) {
-		ret = device_count(dev, COUNT_CHANGES, &count);
-		if (ret)
-			return ret;
-		if (count != fixed->changes) {
-			copy_string(stream->status.changed, AFE_WORD_SIZE,
-				    snapshot_changed(fixed, dev) ?: unnamed_setting(dev));
-			stream->status.state = AFE_CHANGED;
-		}
-	}
+	ret = device_count(dev, COUNT_CHANGES, &count);
+	if (ret || count == fixed->changes)
+		return ret;
+
+	ret = snapshot_compare(fixed, dev, &changed);
+	if (ret)
+		return ret;
+
+	copy_string(stream->status.changed, AFE_WORD_SIZE, changed ?: unnamed_setting(dev));
+	stream->status.state = AFE_CHANGED;
 
 	return 0;
 }
@@ -294,31 +292,54 @@ const uint16_t *stream_line(struct stream *stream)
  * Until iiod has ended the stream, it forbids new modes and takes the next scan's
  * triggers. After a restart, what runs is the stream of another client.
  */
-static void wait_for_iiod(struct stream *stream)
+static int wait_for_iiod(struct stream *stream)
 {
 	struct afe *afe = stream->plan.dev->afe;
 	double since_s = afe_now_s(), timeout_s = stream->status.timeout_s;
+	int ret;
 
-	while (device_is_streaming(stream->plan.dev) && !stream_check_restart(stream) &&
-	       afe_now_s() - since_s < (afe_cancelled(afe) ? IIOD_CLOSE_S : timeout_s))
+	while ((ret = device_is_streaming(stream->plan.dev)) > 0) {
+		ret = stream_check_restart(stream);
+		if (ret || afe_now_s() - since_s >= (afe_cancelled(afe) ? IIOD_CLOSE_S : timeout_s))
+			break;
 		afe_sleep(afe, IIOD_POLL_S);
+	}
+
+	return ret == -ESTALE ? 0 : ret;
+}
+
+/*
+ * Fail for the @error of a read after the stream's end. A stream that has failed has
+ * its own message, and a cancel cuts reads short.
+ */
+int stream_check_last_read(struct stream *stream, int error)
+{
+	struct afe_device *dev = stream->plan.dev;
+
+	if (!error || stream_has_failed(stream) || afe_cancelled(dev->afe))
+		return 0;
+
+	return cannot_read(dev, error);
 }
 
 /* The status and the last line stay valid. */
-void stream_stop(struct stream *stream)
+int stream_stop(struct stream *stream)
 {
 	struct link *link = stream->plan.dev->link;
 	char text[AFE_WORD_SIZE];
+	int ret;
 
 	stream->stopped = true;
 	link_stop(link);
-	motion_stop(stream);
-	if (stream->plan.dev->info.remote && stream->counted)
-		wait_for_iiod(stream);
+	ret = motion_stop(stream);
+	if (stream->plan.dev->info.remote)
+		ret = wait_for_iiod(stream) ?: ret;
 
 	/* Only an answer from iiod shows that it was the source that was silent. */
 	if (stream->overdue && link_get(link, "stream_error", text) && link_is_broken(link))
 		stream_diagnose(stream, -EPIPE);
+
+	return stream_check_last_read(stream, ret);
 }
 
 void stream_free(struct stream *stream)
@@ -354,7 +375,7 @@ uint16_t *stream_capture(const struct stream_plan *plan)
 
 	if (!ret) {
 		ret = stream_take(&stream, plan->lines, lines);
-		stream_stop(&stream);
+		ret = stream_stop(&stream) ?: ret;
 	}
 	stream_free(&stream);
 	if (!ret)

@@ -26,12 +26,11 @@ struct motion {
 	/* Each step gives so many bytes of the stream. A @limit of 0 is none. */
 	size_t step_bytes;
 	unsigned long long limit;
-	/* As they were at the start; a setting that the timer lacks is empty. */
+	/* The settings that shape the motion and the count of changes to them, at the start */
 	char settings[NUM_MOTION_SETTINGS][AFE_WORD_SIZE];
-	bool counts_changes;
 	uint32_t changes;
-	/* The timer counts steps, and had made @steps when its count was @last_count. */
-	bool counts_steps;
+	/* If @steps_known, the stream had made @steps when the timer's count was @last_count. */
+	bool steps_known;
 	uint32_t last_count;
 	unsigned long long steps;
 };
@@ -40,8 +39,7 @@ struct stream {
 	struct stream_plan plan;
 	struct afe_stream_status status;
 	double lines_per_s;
-	/* The driver counts streams, and had counted so many before this one. */
-	bool counted;
+	/* The driver's count of streams before this one */
 	uint32_t streams_before;
 	struct triggers triggers_before;
 	struct motion motion;
@@ -73,13 +71,20 @@ static inline unsigned long long planned_bytes(const struct stream *stream)
 	return stream->plan.lines * stream->line_bytes;
 }
 
+/* A source that has only fallen silent is no failure. */
+static inline bool stream_has_failed(const struct stream *stream)
+{
+	return stream->status.state != AFE_RUNNING && stream->status.state != AFE_STOPPED;
+}
+
 int stream_line_rate(struct afe_device *dev, const struct layout *layout, double *lines_per_s);
 int stream_start(struct stream *stream, const struct stream_plan *plan);
 int stream_check_restart(struct stream *stream);
 bool stream_fill(struct stream *stream);
 const uint16_t *stream_line(struct stream *stream);
 int stream_take(struct stream *stream, size_t count, uint16_t *dst);
-void stream_stop(struct stream *stream);
+int stream_check_last_read(struct stream *stream, int error);
+int stream_stop(struct stream *stream);
 void stream_free(struct stream *stream);
 uint16_t *stream_capture(const struct stream_plan *plan);
 
@@ -96,6 +101,6 @@ int stream_explain(struct afe *afe, const struct afe_stream_status *status);
 int motion_start(struct stream *stream);
 int motion_check(struct stream *stream);
 ssize_t motion_verify(struct stream *stream, ssize_t len);
-void motion_stop(struct stream *stream);
+int motion_stop(struct stream *stream);
 
 #endif

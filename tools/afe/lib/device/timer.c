@@ -126,10 +126,11 @@ int timer_claim(struct afe_device *dev)
 	if (!dev->info.timer)
 		return 0;
 
+	if (get_text(dev, RATE, dev->timer.rate) || get_text(dev, RATE "_available", range))
+		return -1;
+
 	/* A timer that runs as fast as it can was told 0, and must follow the exposure again. */
-	if (!link_get(dev->link, RATE, dev->timer.rate) &&
-	    !link_get(dev->link, RATE "_available", range) &&
-	    sscanf(range, "[%*s %*s %[^]]", fastest) == 1 && !strcmp(fastest, dev->timer.rate))
+	if (sscanf(range, "[%*s %*s %[^]]", fastest) == 1 && !strcmp(fastest, dev->timer.rate))
 		copy_string(dev->timer.rate, AFE_WORD_SIZE, "0");
 	dev->triggered = false;
 	modes->count = 0;
@@ -220,11 +221,11 @@ int switch_light(struct afe_device *dev, bool on, const struct layout *layout,
 	return dev->afe->callbacks.light(dev->afe->callbacks.user, on);
 }
 
-/* Return -errno, and leave no message. */
+/* The result is that of try_get(). */
 int timer_triggers(struct afe_device *dev, struct triggers *triggers)
 {
-	return get_count(dev, TIMER_ATTR("trigger_count"), &triggers->taken) ?:
-	       get_count(dev, TIMER_ATTR("trigger_missed_count"), &triggers->missed);
+	return try_count(dev, TIMER_ATTR("trigger_count"), &triggers->taken) ?:
+	       try_count(dev, TIMER_ATTR("trigger_missed_count"), &triggers->missed);
 }
 
 int timer_read_status(struct afe_device *dev, struct timer_status *status)

@@ -23,20 +23,22 @@ static int tell_motor(struct drive *drive, struct afe *afe, bool start)
 	return callbacks->drive ? callbacks->drive(callbacks->user, &drive->motion) : 0;
 }
 
-static void end_stream(struct drive *drive)
+static int end_stream(struct drive *drive)
 {
 	struct stream *stream = drive->stream;
+	int ret = stream_stop(stream);
 	const char *changed = NULL;
 
-	stream_stop(stream);
-	if (stream->motion.counts_steps)
+	if (stream->motion.steps_known)
 		drive->motion.steps = stream->motion.steps;
 
 	/* This comes before the stop command, which is free to change settings. */
-	if (drive->settings && stream->status.state != AFE_LOST &&
-	    stream->status.state != AFE_CHANGED && stream->status.state != AFE_STRETCHED)
-		changed = snapshot_changed(drive->settings, stream->plan.dev);
+	if (!ret && drive->settings && !stream_has_failed(stream))
+		ret = stream_check_last_read(stream, snapshot_compare(drive->settings,
+								      stream->plan.dev, &changed));
 	copy_string(drive->changed, sizeof(drive->changed), changed ?: "");
+
+	return ret;
 }
 
 static void watch(void *data)
@@ -51,11 +53,11 @@ static void watch(void *data)
 
 	ends = !stream->stopped && stream_take_rest_if_over(stream);
 	if (ends)
-		end_stream(drive);
+		drive->result = end_stream(drive);
 	pthread_mutex_unlock(&drive->lock);
 
 	if (ends)
-		drive->result = tell_motor(drive, afe, false);
+		drive->result = tell_motor(drive, afe, false) ?: drive->result;
 }
 
 /* The lamp must be on for the first line, but a motor's first triggers must find a stream. */
@@ -114,7 +116,7 @@ int drive_stop(struct drive *drive, bool complete)
 	if (complete && stream->motion.started && !stream->plan.dev->triggered &&
 	    !stream_has_all(stream))
 		stream_take_backlog(stream, ULLONG_MAX);
-	end_stream(drive);
+	drive->result = end_stream(drive);
 
-	return tell_motor(drive, stream->plan.dev->afe, false);
+	return tell_motor(drive, stream->plan.dev->afe, false) ?: drive->result;
 }

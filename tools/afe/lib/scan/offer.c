@@ -8,18 +8,16 @@
 
 static int find_colors(struct afe_device *dev, struct afe_offer *offer)
 {
-	char text[AFE_WORD_SIZE];
+	int all = attr_is(dev, "stream_all_channels", "1");
 	struct layout layout;
 
-	if (layout_init(&layout, dev, &dev->info.line, NULL, false))
+	if (all < 0 || layout_init(&layout, dev, &dev->info.line, NULL, false))
 		return -1;
 
 	for (unsigned int color = 0; color < 3; color++)
 		offer->inputs[color] = dev->info.color ? (int)layout.planes[color] : -1;
 
-	/* An older driver tells only when the stream starts. */
-	offer->color = dev->info.color &&
-		       (link_get(dev->link, "stream_all_channels", text) || strcmp(text, "0"));
+	offer->color = dev->info.color && all;
 
 	return 0;
 }

@@ -109,6 +109,7 @@ static int restore_settings(struct preparation *prep, const struct afe_settings 
 {
 	const char *name = prep->request->calibration;
 	struct afe_settings wanted;
+	int ret;
 
 	for (unsigned int i = 0; i < file->count; i++)
 		if (!settings_find(&prep->dev->found, file->items[i].name))
@@ -132,23 +133,14 @@ static int restore_settings(struct preparation *prep, const struct afe_settings 
 
 	if (check_modes(prep, file))
 		return -1;
-	if (settings_write(&wanted, prep->dev))
+
+	ret = settings_write(&wanted, prep->dev);
+	if (ret == REFUSED)
 		return invalid(prep->dev->afe,
 			       "%s was made for another mode, or has a value that is out of range",
 			       name);
 
-	return check_frequency(prep, file);
-}
-
-/* The driver knows of every program's changes. With an older one we know only our own. */
-static bool is_settled(struct preparation *prep)
-{
-	char text[AFE_WORD_SIZE];
-
-	if (!link_get(prep->dev->link, "analog_settled", text))
-		return strcmp(text, "0");
-
-	return !settings_changed(&prep->dev->found, prep->dev);
+	return ret ?: check_frequency(prep, file);
 }
 
 /* A sensor's first line after a change is bad. Spend it on a stream of its own. */
@@ -158,8 +150,12 @@ static int settle(struct preparation *prep)
 	uint16_t *line;
 	int ret;
 
-	if (prep->request->skip || is_settled(prep))
+	if (prep->request->skip)
 		return 0;
+
+	ret = attr_is(prep->dev, "analog_settled", "0");
+	if (ret <= 0)
+		return ret;
 
 	line = stream_capture(&plan);
 	ret = line ? 0 : -1;

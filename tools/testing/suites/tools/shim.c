@@ -4,7 +4,6 @@
  *
  * "libiio-1" is the compatibility layer of libiio 1.0: a buffer has no
  * descriptor, and a label is in the XML and not among the attributes.
- * "old-driver" hides what the driver of release 0.1.0 lacks.
  * "waits" logs the milliseconds of each wait of the main thread that runs out. It
  * lengthens libiio's own time-out, which would otherwise end a wait unseen.
  * "late-close" is an iiod that goes on with a stream after it has confirmed the
@@ -95,8 +94,6 @@ int iio_device_identify_filename(const struct iio_device *dev, const char *name,
 {
 	if (is("libiio-1") && strstr(name, "_label"))
 		return refuse("label");
-	if (is("old-driver") && (strstr(name, "analog_") || !strcmp(name, "stream_count")))
-		return refuse("count");
 
 	return REAL(iio_device_identify_filename)(dev, name, channel, attr);
 }

@@ -100,15 +100,6 @@ def test_no_line_is_kept_that_the_counts_cannot_confirm(remote: bool) -> None:
         assert kept(host) <= 700
 
 
-@pytest.mark.parametrize("name", ["line_length", "in_voltage1_calibbias", "sampling_frequency"])
-def test_an_attribute_that_cannot_be_read_is_named(name: str) -> None:
-    with Machine(afe := ideal()) as host:
-        afe.fail(name, on="read")
-        result = host.run("afe-capture -n 10 -o a.ppm")
-        assert result.status == FAILED and f"{name}: Input/output error" in result.err
-        assert not list(host.dir.iterdir())
-
-
 @pytest.mark.parametrize("after", [0, 2, 3])
 def test_a_failed_write_undoes_a_calibration(after: int) -> None:
     with Machine(afe := FrontEnd(timer="shutter")) as host:

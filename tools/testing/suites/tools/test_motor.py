@@ -20,17 +20,13 @@ from standin.timer import Timer
 IO_ERROR = 9
 EITHER_WAY = pytest.mark.parametrize("remote", [False, True], ids=["local", "iiod"])
 SAY = 'echo "$1 ${AFE_DEVICE-no} ${AFE_LINES-no} ${AFE_LINE_RATE-no} ${AFE_STEPS-no}" >>log'
-RELEASED_CORE = ["step_count", "step_limit"]
-RELEASED_DRIVER = [*RELEASED_CORE, "step_timeout", "motion_change_count"]
 
 
-def scanner(kind: str = "shutter", without: list[str] = []) -> tuple[FrontEnd, Timer]:
+def scanner(kind: str = "shutter") -> tuple[FrontEnd, Timer]:
     """Its rows differ, and come 1000 times a second from a CCD."""
     scene = np.random.default_rng(1).uniform(0.1, 0.9, (97, 37, 3))
     afe = FrontEnd(Sensor(width=37, spread=0, noise_mv=0, scene=scene), kind)
     assert afe.timer
-    for name in without:
-        del afe.timer.files[name]
     return afe, afe.timer
 
 
@@ -126,10 +122,8 @@ def test_a_rebind_of_the_timer_is_named(remote: bool, back: bool) -> None:
 
 
 @pytest.mark.parametrize("back", [False, True], ids=["gone", "back"])
-@pytest.mark.parametrize("without, name", [
-    ([], "motion_change_count"), ([], "step_count"),
-    (RELEASED_CORE, "motion_change_count"), (RELEASED_CORE, "step_enable")])
-def test_a_rebind_between_two_checks_is_named(without: list[str], name: str, back: bool) -> None:
+@pytest.mark.parametrize("name", ["motion_change_count", "step_count"])
+def test_a_rebind_between_two_checks_is_named(name: str, back: bool) -> None:
     """It comes just after the tool has read `name`."""
     def rebind_after(value: object) -> object:
         timer.files |= {name: value, "motion_change_count": 0}
@@ -140,7 +134,7 @@ def test_a_rebind_between_two_checks_is_named(without: list[str], name: str, bac
     def arm() -> None:
         timer.files[name] = partial(rebind_after, timer.files[name])
 
-    afe, timer = scanner(without=without)
+    afe, timer = scanner()
     with Machine(afe) as host:
         afe.at_line(200, arm)
         result = host.run("afe-capture -n 400 -o a.ppm")
@@ -162,19 +156,6 @@ def test_a_program_that_was_held_up_keeps_the_lines_that_had_steps(
         result = host.run(f"afe-capture {address(host, remote)} {option} -o a.ppm")
         assert (result.status, height(host), timer.steps) == (status, at, at)
         assert ("steps were missed" in result.err) == (status == FAILED)
-
-
-@pytest.mark.parametrize("without", [RELEASED_CORE, RELEASED_DRIVER], ids=["core", "driver"])
-def test_an_older_timer_scans_and_tells_of_a_change(without: list[str]) -> None:
-    afe, timer = scanner(without=without)
-    with Machine(afe) as host:
-        host.script("motor", SAY)
-        assert host.run("afe-capture -n 100 --scan-command ./motor -o a.ppm").status == OK
-        assert timer.steps >= 100 and log(host)[1].endswith(" no")
-
-        afe.at_line(200, timer.time_out)
-        result = host.run("afe-capture -n 400 -o a.ppm")
-        assert result.status == FAILED and "steps" in result.err and height(host) <= 200
 
 
 @pytest.mark.parametrize("name", ["step_timeout", "step_limit", "step_count"])

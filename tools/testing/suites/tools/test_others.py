@@ -212,26 +212,6 @@ def test_libiio_1_through_iiod(boards: list[Board], shimmed: dict[str, str],
     assert result.text.count("input voltage0: xml-voltage0\n") == 2
 
 
-def test_driver_without_counts(board: Board, shimmed: dict[str, str], tmp_path: Path) -> None:
-    args = ("afe-capture", *REMOTE, *PATIENT.split(), "-o", "-", "-c", str(VERSION_1))
-    env = shimmed | {"SHIM": "old-driver"}
-    # In full light this sensor is brighter than the one that the file was made for.
-    board.sim(ideal=0, light_percent=60)
-    try:
-        first, second = (on_host(*args, "-n", "2", cwd=tmp_path, env=env) for _ in "12")
-    finally:
-        board.sim(ideal=1, light_percent=100)
-    assert (first.status, first.out) == (OK, second.out)
-    assert first.err.count("\n") == 1 and "is of version 1" in first.err
-
-    tool = start(*args, "-n", str(LINES), cwd=tmp_path, env=env)
-    head = first_byte(tool)
-    board.run(f"echo 1.8 >{GAIN}")
-    result = finish(tool, head)
-    assert len(read_image(result.out).pixels) == LINES
-    assert result.status == FAILED and "changed in_voltage1_hardwaregain" in result.err
-
-
 def test_scan_command(board: Board, tmp_path: Path) -> None:
     """It notes the streams so far, and whether one is running."""
     note = "note() { echo $1 $(cat $D/stream_count $D/buffer/enable); }; note"

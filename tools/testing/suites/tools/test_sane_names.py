@@ -9,12 +9,10 @@ import pytest
 from standin import FrontEnd, Machine, Sensor
 
 
-def scanner(pixels: int, label: str | None = None, node: str | None = None) -> FrontEnd:
+def scanner(pixels: int, label: str | None = None, node: str = "/spi/adc@0") -> FrontEnd:
     """The width tells which one was opened."""
     afe = FrontEnd(Sensor(width=pixels), label=label)
     afe.files["fwnode_path"] = node
-    if not node:
-        del afe.files["fwnode_path"]
     return afe
 
 

@@ -4,6 +4,7 @@
 import errno
 import math
 import re
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -31,7 +32,7 @@ class Device:
     def __init__(self, name: str, label: str | None = None) -> None:
         self.id = ""
         self.bound = True
-        # Each file's value, or a function that gives it. Remove one to be an older driver.
+        # Each file's value, or a function that gives it.
         self.files: dict[str, object] = {"name": name}
         if label:
             self.files["label"] = label
@@ -40,6 +41,8 @@ class Device:
         # All writes that worked, in order
         self.writes: list[tuple[str, str]] = []
         self.faults: list[Fault] = []
+        # How often programs have read each file
+        self.reads: Counter[str] = Counter()
 
     def get(self, name: str) -> str:
         value = self.files[name]
@@ -53,8 +56,7 @@ class Device:
 
     def settings(self) -> dict[str, str]:
         """Return what a program can change, apart from the buffer."""
-        return {name: self.get(name) for name in self.setters
-                if "/" not in name and name in self.files}
+        return {name: self.get(name) for name in self.setters if "/" not in name}
 
     def fail(self, name: str, error: int = errno.EIO, on: str = "read write", after: int = 0,
              times: float = math.inf) -> None:
@@ -65,6 +67,7 @@ class Device:
     def use(self, name: str, how: str) -> None:
         """A program is about to read or write."""
         refuse(errno.ENODEV, not self.bound)
+        self.reads[name] += how == "read"
         for fault in self.faults:
             if fault.name == name and how in fault.on:
                 fault.after -= 1
@@ -85,5 +88,4 @@ class Device:
             self.files[f"{name}_available"] = items
 
     def count(self, name: str, more: int = 1) -> None:
-        if name in self.files:
-            self.files[name] = (int(self.get(name)) + more) % 2 ** 32
+        self.files[name] = (int(self.get(name)) + more) % 2 ** 32

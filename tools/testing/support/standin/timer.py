@@ -120,11 +120,10 @@ class Timer(Device):
 
     def time_out(self) -> None:
         """Nobody has written step_timeout in time."""
-        self.files |= {name: "0" for name in ("step_enable", "step_limit", "step_timeout")
-                       if name in self.files}
+        self.files |= {name: "0" for name in ("step_enable", "step_limit", "step_timeout")}
 
     def note_start(self) -> None:
-        self._steps_left = int(str(self.files.get("step_limit", 0))) or math.inf
+        self._steps_left = int(self.get("step_limit")) or math.inf
 
     def note_lines(self, count: int) -> None:
         steps = int(min(count * int(self.get("step_enable")), self._steps_left))
