@@ -138,43 +138,6 @@ static bool take_common(int option, const struct syntax *syntax, struct common_a
 	return true;
 }
 
-static bool is_original(const char *name)
-{
-	static const char * const names[] = {
-		"all-pixels", "calibration", "clamp", "depth", "device", "gain", "help", "input",
-		"lamp", "lamp-command", "lines", "list", "live", "mode", "offset", "output",
-		"quiet", "raw", "reference-command", "row-distance", "settle", "skip", "timeout",
-		"uri", "version", "white", "width",
-	};
-
-	for (size_t i = 0; i < ARRAY_SIZE(names); i++)
-		if (!strcmp(name, names[i]))
-			return true;
-
-	return false;
-}
-
-/* An abbreviation of one of the first options keeps its meaning, whichever options are added. */
-static void hide_rivals(struct option *options, const char *argument)
-{
-	size_t len = strcspn(argument, "="), kept = 0;
-	bool abbreviates = false;
-
-	if (strncmp(argument, "--", 2))
-		return;
-
-	for (const struct option *option = options; option->name; option++)
-		abbreviates |= is_original(option->name) &&
-			       !strncmp(option->name, argument + 2, len - 2);
-	if (!abbreviates)
-		return;
-
-	for (const struct option *option = options; option->name; option++)
-		if (is_original(option->name))
-			options[kept++] = *option;
-	options[kept].name = NULL;
-}
-
 /* Like getopt_long(), but the common options go into @args. */
 int next_own_option(int argc, char **argv, const struct syntax *syntax, struct common_args *args)
 {
@@ -187,11 +150,7 @@ int next_own_option(int argc, char **argv, const struct syntax *syntax, struct c
 		options[count++] = *own;
 
 	do {
-		struct option visible[ARRAY_SIZE(options)];
-
-		memcpy(visible, options, sizeof(visible));
-		hide_rivals(visible, argv[optind] ?: "");
-		option = getopt_long(argc, argv, syntax->letters, visible, NULL);
+		option = getopt_long(argc, argv, syntax->letters, options, NULL);
 		reject_empty(options, option);
 	} while (take_common(option, syntax, args));
 
