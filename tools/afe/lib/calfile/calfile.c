@@ -386,10 +386,10 @@ static void print_table(const struct cal_table *table, const char *keyword, bool
 	}
 }
 
-/* The caller checks @file for errors. */
+/* Write the present version, whichever @cal was read from. The caller checks @file for errors. */
 void calibration_print(const struct calibration *cal, FILE *file)
 {
-	print_text(file, "%s %u\npart %s\n", MAGIC, cal->version, cal->part);
+	print_text(file, "%s %u\npart %s\n", MAGIC, CAL_VERSION, cal->part);
 	print_text(file, "line_length %u\nline_active_start %u\nline_active_length %u\n",
 		   cal->line.length, cal->line.active_start, cal->line.active_length);
 	if (*cal->label)
@@ -407,9 +407,7 @@ void calibration_print(const struct calibration *cal, FILE *file)
 	for (unsigned int i = 0; i < cal->num_inputs; i++) {
 		const struct cal_input *input = &cal->inputs[i];
 
-		print_text(file, "\ninput %s\n", input->id);
-		if (cal->version > 1)
-			print_text(file, "offset_step %.2f\n", input->offset_step);
+		print_text(file, "\ninput %s\noffset_step %.2f\n", input->id, input->offset_step);
 		print_table(&input->masked, "masked ", false, file);
 		print_table(&input->white, "white ", true, file);
 		fputs(cal->span ? "# pixel, dark\n" : "# pixel, dark, white\n", file);

@@ -100,8 +100,6 @@ static int save(struct newfile *out, struct tuner *tuner)
 	calibration_label(cal.label, info->label);
 	if (tuner->dark_only)
 		cal.span = plan->falling ? -top : top;
-	/* Earlier releases can read a file that needs nothing new. */
-	cal.version = *cal.label || cal.line_rate_hz || cal.span ? 3 : 2;
 
 	for (unsigned int n = 0; !ret && n < cal.num_inputs; n++)
 		ret = fill_input(&cal.inputs[n], tuner, n);

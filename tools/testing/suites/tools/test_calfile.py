@@ -48,10 +48,16 @@ def read(tmp_path_factory: pytest.TempPathFactory) -> Reader:
     return run
 
 
+def as_version_3(file: bytes) -> bytes:
+    """Return what is written for a file. An offset_step of 0 is none."""
+    file = re.sub(rb"(input .*\n)(?!offset_step)", rb"\1offset_step 0.00\n", file)
+    return re.sub(rb"^afe-calibration \d", b"afe-calibration 3", file)
+
+
 @pytest.mark.parametrize("good", [GOOD, TRACKED, DARK_ONLY], ids=["1", "2", "3"])
 @pytest.mark.parametrize("edit", EDITS)
 def test_same_meaning(read: Reader, good: bytes, edit: str) -> None:
-    assert read([EDITS[edit](good)]) == [good]
+    assert read([EDITS[edit](good)]) == [as_version_3(good)]
 
 
 def test_three_decimals_are_no_separator(read: Reader) -> None:
@@ -59,7 +65,7 @@ def test_three_decimals_are_no_separator(read: Reader) -> None:
     low = re.sub(rb"(?m)^(\d+) \d+(\d\.\d\d) (.*)", rb"\1 2\2 \3", GOOD)
     every = re.sub(rb"(?m)^(\d+ \S+) (.*)", rb"\g<1>0 \g<2>0", low)
     one = re.sub(rb"\n(25 \S+)", rb"\n\g<1>0", low)
-    assert read([every.replace(b".", b","), one]) == [low, low]
+    assert read([every.replace(b".", b","), one]) == [as_version_3(low)] * 2
 
 
 @pytest.mark.parametrize("good", [GOOD, TRACKED], ids=["1", "2"])
@@ -84,7 +90,7 @@ def test_spoiled_row_is_named(read: Reader, good: bytes, falling: bool, form: st
             new[n] = f"{row[1]} {chosen.format(*levels, *spaced)}"
         return "\n".join(new).encode()
 
-    assert read([written(form, [])]) == [written(form, [])]
+    assert read([written(form, [])]) == [as_version_3(written(form, []))]
     cases = [[n] for n in list(rows)[::9]] + [list(rows)] * (words == "thousands")
     for spoiled, answer in zip(cases, read([written(form, spoiled) for spoiled in cases])):
         assert f"FILE:{spoiled[0] + 1}: " in answer.decode() and words in answer.decode()

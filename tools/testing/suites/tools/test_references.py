@@ -139,8 +139,7 @@ def test_a_file_is_for_one_label(made_for: str | None, given_to: str | None, fit
     with Machine(FrontEnd(label=made_for)) as host:
         calibrate_well(host)
         file = (host.dir / "a.cal").read_bytes()
-    # Earlier releases can read a file that needs nothing new.
-    assert file.startswith(b"afe-calibration %d\n" % (3 if made_for else 2))
+    assert file.startswith(b"afe-calibration 3\n")
 
     with Machine(afe := FrontEnd(label=given_to)) as host:
         (host.dir / "a.cal").write_bytes(file)
