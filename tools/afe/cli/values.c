@@ -6,29 +6,32 @@
 
 #include "args.h"
 
+/* No part comes near this. Being under 1000, it keeps a gain of 1,000 from being ambiguous. */
+#define MAX_GAIN	999
 #define MAX_EXPOSURE_S	86400
 #define MIN_LINE_RATE	0.000001
 #define MAX_LINE_RATE	1e8
 
-long long integer_arg(const char *option, const char *text, long long min, long long max)
+static double number_arg(const char *option, const char *text, double min, double max, bool whole)
 {
-	long long value;
+	const struct afe_number_rule rule = { min, max, whole, .in_option = true };
+	char why[AFE_WHY_SIZE];
+	double value;
 
-	if (!afe_parse_integer(text, &value) || value < min || value > max)
-		usage_error("%s: '%s' is not a whole number from %lld to %lld",
-			    option, text, min, max);
+	if (!afe_parse_number(text, &rule, &value, why))
+		usage_error("%s: %s", option, why);
 
 	return value;
 }
 
+long long integer_arg(const char *option, const char *text, long long min, long long max)
+{
+	return number_arg(option, text, min, max, true);
+}
+
 double decimal_arg(const char *option, const char *text, double min, double max)
 {
-	double value;
-
-	if (!afe_parse_decimal(text, &value) || value < min || value > max)
-		usage_error("%s: '%s' is not a number from %g to %g", option, text, min, max);
-
-	return value;
+	return number_arg(option, text, min, max, false);
 }
 
 /* @text is [INPUT=]VALUE. Fill in @input if it has one, and return the value. */
@@ -66,9 +69,9 @@ static double seconds_arg(const char *text)
 	snprintf(number, sizeof(number), "%.*s", digits, text);
 	for (size_t i = 0; i < ARRAY_SIZE(units); i++)
 		if (afe_same_word(unit, units[i].name) && digits < AFE_WORD_SIZE &&
-		    afe_parse_decimal(number, &value) && value > 0 &&
-		    value * units[i].seconds <= MAX_EXPOSURE_S)
-			return value * units[i].seconds;
+		    afe_parse_decimal(number, &value) && value > 0)
+			return units[i].seconds * decimal_arg("--exposure", number, 0,
+							      MAX_EXPOSURE_S / units[i].seconds);
 
 	usage_error("--exposure: '%s' is not a time such as 150us, 2ms or 0.5s", text);
 }
@@ -118,6 +121,6 @@ void level_arg(struct afe_level *levels, unsigned int *count, enum afe_level_kin
 
 	text = input_arg(option, text, level->input);
 	level->kind = kind;
-	level->value = kind == AFE_GAIN ? decimal_arg(option, text, 0, 1000) :
+	level->value = kind == AFE_GAIN ? decimal_arg(option, text, 0, MAX_GAIN) :
 					  integer_arg(option, text, 0, UINT16_MAX);
 }

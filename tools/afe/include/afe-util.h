@@ -26,16 +26,32 @@ int afe_run_scan_command(struct afe *afe, const char *command, const struct afe_
 
 /* Text that people write */
 
-/* Decimal digits with an optional sign, and nothing else */
-bool afe_parse_integer(const char *text, long long *value);
-/* The same, with at most one decimal point or decimal comma */
+#define AFE_WHY_SIZE		128
+
+/* What a number in an option or a file may be */
+struct afe_number_rule {
+	double min;
+	double max;
+	/* It has no decimal mark. */
+	bool whole;
+	/* A point is a decimal mark, even where it could separate thousands. */
+	bool in_option;
+};
+
+/* Digits with an optional sign, and at most one decimal point or decimal comma */
 bool afe_parse_decimal(const char *text, double *value);
+/*
+ * The same, for a number that a person wrote. It is refused as ambiguous if its mark could
+ * also separate thousands, and both readings are in range. A refusal leaves its reason in @why.
+ */
+bool afe_parse_number(const char *text, const struct afe_number_rule *rule, double *value,
+		      char why[AFE_WHY_SIZE]);
 /* Compare without regard to the case of ASCII letters. */
 bool afe_same_word(const char *a, const char *b);
 /* Return what follows @start, or NULL if @text does not begin with it. */
 const char *afe_after(const char *text, const char *start);
 
-/* The caller fills in the first part, and leaves the rest zero. */
+/* The caller fills in the first part, leaves the rest zero, and frees @buffer in the end. */
 struct afe_text {
 	struct afe *afe;
 	FILE *file;
@@ -47,15 +63,18 @@ struct afe_text {
 
 	/* Of the last line, from 1 */
 	unsigned int number;
-	enum { AFE_UNREAD, AFE_UTF8, AFE_UTF16LE, AFE_UTF16BE } encoding;
-	bool after_cr;
-	/* UTF-8 that is decoded and not yet read, last byte first */
-	uint8_t held[4];
-	unsigned int num_held;
+	/* For getline() */
+	char *buffer;
+	size_t size;
+	/* The part of @buffer that has not been returned yet, or NULL */
+	char *rest;
 };
 
-/* Read the next line that is not blank, without comment and margins. Return 1, 0 or -1. */
-int afe_text_next(struct afe_text *text, char *line, size_t size);
+/*
+ * Read the next line that is not blank, without comment and margins. Return 1, 0 at the
+ * end of the file, or -1. The caller may edit *@line, which lasts until the next call.
+ */
+int afe_text_next(struct afe_text *text, char **line);
 /* Fail with the file's name and the number of the last line. */
 int afe_text_refuse(const struct afe_text *text, const char *format, ...) AFE_PRINTF(2, 3);
 

@@ -14,10 +14,8 @@
 struct keyword {
 	const char *name;
 	size_t offset;
-	/* Both are 0 for a text. */
-	double min;
-	double max;
-	bool whole;
+	/* This is all zeros for a text. */
+	struct afe_number_rule rule;
 };
 
 #define AT(member)	offsetof(struct place, member)
@@ -27,14 +25,14 @@ static const struct keyword keywords[] = {
 	{ "device",		.offset = AT(device) },
 	{ "calibration",	.offset = AT(calibration) },
 	{ "scan-command",	.offset = AT(scan_command) },
-	{ "row-distance",	.offset = AT(row_distance), -AFE_MAX_ROW_DISTANCE,
-	  AFE_MAX_ROW_DISTANCE },
+	{ "row-distance",	AT(row_distance), .rule.min = -AFE_MAX_ROW_DISTANCE,
+	  .rule.max = AFE_MAX_ROW_DISTANCE },
 	{ "mirror",		.offset = AT(mirror) },
-	{ "resolution",		.offset = AT(resolution), 1, AFE_MAX_DPI, true },
-	{ "length",		.offset = AT(length_mm), 1, 30000 },
-	{ "skip",		.offset = AT(skip), 0, 1000000, true },
-	{ "line-rate",		.offset = AT(line_rate_hz), 0, 1000000 },
-	{ "timeout",		.offset = AT(timeout_s), 0.1, 86400 },
+	{ "resolution",		AT(resolution), { 1, AFE_MAX_DPI, .whole = true } },
+	{ "length",		AT(length_mm), { .min = 1, .max = 30000 } },
+	{ "skip",		AT(skip), { 0, 1000000, .whole = true } },
+	{ "line-rate",		AT(line_rate_hz), { .min = 0, .max = 1000000 } },
+	{ "timeout",		AT(timeout_s), { .min = 0.1, .max = 86400 } },
 	{ }
 };
 
@@ -77,6 +75,7 @@ static int begin_place(struct parser *p, const char *uri)
 static int set_number(struct parser *p, const struct keyword *keyword, const char *text)
 {
 	double *value = (double *)((char *)p->place + keyword->offset);
+	char why[AFE_WHY_SIZE];
 
 	if (keyword->offset == AT(row_distance)) {
 		p->place->find_row_distance = afe_same_word(text, "auto");
@@ -84,18 +83,10 @@ static int set_number(struct parser *p, const struct keyword *keyword, const cha
 			return 0;
 	}
 
-	/* In a number that may be large, such a mark is as likely to separate thousands. */
-	if (keyword->max >= 1000 && !keyword->whole && *text != '0' &&
-	    strlen(text + strcspn(text, ".,")) == 4)
-		return refuse(p, "%s: '%s' may have a thousands separator; write it without",
-			      keyword->name, text);
+	if (!afe_parse_number(text, &keyword->rule, value, why))
+		return refuse(p, "%s: %s", keyword->name, why);
 
-	if (afe_parse_decimal(text, value) && *value >= keyword->min && *value <= keyword->max &&
-	    !(keyword->whole && strpbrk(text, ".,")))
-		return 0;
-
-	return refuse(p, "%s: '%s' is not a %snumber from %.10g to %.10g", keyword->name, text,
-		      keyword->whole ? "whole " : "", keyword->min, keyword->max);
+	return 0;
 }
 
 static int set_mirror(struct parser *p, const char *text)
@@ -158,13 +149,13 @@ static int parse_line(struct parser *p, char *line)
 	if (!*value)
 		return refuse(p, "%s needs a value", keyword->name);
 
-	return keyword->max ? set_number(p, keyword, value) : set_text(p, keyword, value);
+	return keyword->rule.max ? set_number(p, keyword, value) : set_text(p, keyword, value);
 }
 
 /* Return 1 if the file was read, 0 if there is none, or -1. */
 static int read_file(struct parser *p, const char *path)
 {
-	char line[2 * VALUE_SIZE];
+	char *line;
 	int ret;
 
 	/* A folder that is closed to this user, as the present one may be, has no file. */
@@ -177,9 +168,10 @@ static int read_file(struct parser *p, const char *path)
 		return afe_fail(p->text.afe, "cannot read %s: %s", path, strerror(errno));
 
 	do {
-		ret = afe_text_next(&p->text, line, sizeof(line));
+		ret = afe_text_next(&p->text, &line);
 	} while (ret > 0 && !parse_line(p, line));
 	fclose(p->text.file);
+	free(p->text.buffer);
 
 	return ret ? -1 : 1;
 }

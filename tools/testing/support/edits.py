@@ -1,32 +1,46 @@
 # SPDX-License-Identifier: GPL-2.0
-"""What editors do to a text file without changing its meaning, and what a fuzzer does."""
+"""What editors do to a text file, and what a fuzzer does."""
 
 import random
 import re
+import subprocess
+import tempfile
 from collections.abc import Callable, Sequence
+from pathlib import Path
 
-
-def _windows(text: bytes, encoding: str) -> bytes:
-    return ("# \u00e4 \U0001f5a8\n" + text.decode()).replace("\n", "\r\n").encode(encoding)
-
-
+# These keep the meaning.
 EDITS: dict[str, Callable[[bytes], bytes]] = {
     "stored": lambda text: text,
     "crlf": lambda text: text.replace(b"\n", b"\r\n"),
     "cr": lambda text: text.replace(b"\n", b"\r"),
     "bom": lambda text: b"\xef\xbb\xbf" + text,
-    "utf-16": lambda text: _windows(text, "utf-16"),
-    "utf-16-be": lambda text: b"\xfe\xff" + _windows(text, "utf-16-be"),
-    "utf-16-bare": lambda text: text.decode().replace(" ", "\u00a0").encode("utf-16-le"),
-    "utf-16-be-bare": lambda text: text.decode().encode("utf-16-be"),
     "comments": lambda text: b"# scanner \xc3\xa4\r\n" + text.replace(b"\n", b" # x\r\n"),
     "blanks": lambda text: text.replace(b" ", b" \t ").replace(b"\n", b" \n\n  "),
-    "no-break": lambda text: text.replace(b" ", b"\xc2\xa0").replace(b"\n", b"\xe2\x80\xaf\n"),
-    "latin-1": lambda text: text.replace(b" ", b"\xa0"),
+    "notepad": lambda text: b"\xef\xbb\xbf#\xc2\xa0\r\n" + text.replace(b"\n", b"\r\n"),
+    "spreadsheet": lambda text: text.replace(b" ", b"\t").replace(b"\n", b"\t\t\r\n"),
+    "long comment": lambda text: b"#" * 9000 + b"\n" + text,
     "commas": lambda text: re.sub(rb"(?<= )(\d+)\.(\d+)\b(?!\.)", rb"\1,\2", text),
     "capitals": bytes.upper,
     "no-last-newline": bytes.rstrip,
 }
+
+# These are refused. Each is given the text as a string.
+UTF_16: dict[str, Callable[[str], bytes]] = {
+    "notepad": lambda text: ("# \u00e4 \U0001f5a8\n" + text).replace("\n", "\r\n").encode("utf-16"),
+    "blank first line": lambda text: ("\n" + text).encode("utf-16"),
+    "big-endian": lambda text: ("\ufeff" + text).encode("utf-16-be"),
+    "no mark": lambda text: text.encode("utf-16-le"),
+}
+NO_BREAK_SPACES = [b"\xc2\xa0", b"\xe2\x80\x87", b"\xe2\x80\xaf", b"\xa0"]
+
+
+def converted(file: bytes, advice: str) -> bytes:
+    """Run the iconv command that is given in some advice."""
+    [command] = set(re.findall(r"iconv .*>NEW", advice))
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "OLD").write_bytes(file)
+        subprocess.run(command, shell=True, check=True, cwd=folder)
+        return Path(folder, "NEW").read_bytes()
 
 
 def mutate(rng: random.Random, text: bytes, words: Sequence[bytes]) -> bytes:

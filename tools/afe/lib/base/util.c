@@ -1,14 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Strings and numbers, read and written alike in every locale. */
+/* Strings, which are compared and written alike in every locale. */
 
-#include <errno.h>
 #include <locale.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "base/util.h"
-
-#define DIGITS	"0123456789"
 
 /*
  * This affects the calling thread alone, and cannot fail, as the C library keeps that
@@ -122,49 +118,6 @@ void escape_text(char *dst, size_t size, const char *src, unsigned int keep)
 			format_text(dst + at, size - at, "\\x%02x", (uint8_t)*src);
 		src += len ?: 1;
 	}
-}
-
-static const char *after_sign(const char *text)
-{
-	return text + (*text == '-' || *text == '+');
-}
-
-bool afe_parse_integer(const char *text, long long *value)
-{
-	const char *digits = after_sign(text);
-
-	if (!*digits || digits[strspn(digits, DIGITS)])
-		return false;
-
-	errno = 0;
-	*value = strtoll(text, NULL, 10);
-
-	return !errno;
-}
-
-bool afe_parse_decimal(const char *text, double *value)
-{
-	size_t whole, fraction = 0;
-	char copy[48], *end;
-	locale_t before;
-
-	if (!copy_string(copy, sizeof(copy), text))
-		return false;
-
-	whole = strspn(after_sign(copy), DIGITS);
-	end = copy + (after_sign(copy) - copy) + whole;
-	if (*end == '.' || *end == ',') {
-		*end++ = '.';
-		fraction = strspn(end, DIGITS);
-	}
-	if (end[fraction] || !(whole + fraction))
-		return false;
-
-	before = enter_c_locale();
-	*value = strtod(copy, NULL);
-	leave_c_locale(before);
-
-	return true;
 }
 
 const char *afe_after(const char *text, const char *start)

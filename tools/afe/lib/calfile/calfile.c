@@ -3,17 +3,18 @@
 
 #include <errno.h>
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "calfile/calfile.h"
 
 #define MAGIC		"afe-calibration"
 #define MAX_WORDS	4
+#define MAX_HZ		1e9
 
 struct parser {
 	struct afe_text text;
 	struct pool *pool;
-	char line[256];
 	char *words[MAX_WORDS];
 	/* May be more than MAX_WORDS, and is 0 at the end of the file */
 	unsigned int count;
@@ -24,10 +25,16 @@ static int fail_unfinished(const struct parser *p)
 	return afe_fail(p->text.afe, "%s is truncated: its last line is not 'end'", p->text.name);
 }
 
+/* Return whether the file has ended within the present line, or before it. */
+static bool is_cut(const struct parser *p)
+{
+	return feof(p->text.file) && !p->text.rest;
+}
+
 /* Whatever else is wrong with a last line that is not "end", it was cut. */
 static int refuse(const struct parser *p, const char *why)
 {
-	if (feof(p->text.file))
+	if (is_cut(p))
 		return fail_unfinished(p);
 
 	return afe_text_refuse(&p->text, "%s", why);
@@ -36,9 +43,11 @@ static int refuse(const struct parser *p, const char *why)
 /* Split the next line that is not blank. All its words are meant in lower case. */
 static int advance(struct parser *p)
 {
-	int ret = afe_text_next(&p->text, p->line, sizeof(p->line));
-	char *rest = ret > 0 ? p->line : NULL, *word;
+	char *rest, *word;
+	int ret = afe_text_next(&p->text, &rest);
 
+	if (ret <= 0)
+		rest = NULL;
 	for (char *c = rest; c && *c; c++)
 		if (*c >= 'A' && *c <= 'Z')
 			*c += 'a' - 'A';
@@ -64,13 +73,24 @@ static bool at(const struct parser *p, const char *keyword, unsigned int count)
 
 static bool parse_pixels(const char *text, unsigned int *pixels)
 {
-	long long value;
+	static const struct afe_number_rule rule = { 0, AFE_MAX_PIXELS, .whole = true };
+	char why[AFE_WHY_SIZE];
+	double value;
 
-	if (!afe_parse_integer(text, &value) || value < 0 || value > AFE_MAX_PIXELS)
+	if (!afe_parse_number(text, &rule, &value, why))
 		return false;
 	*pixels = value;
 
 	return true;
+}
+
+static int parse_decimal(const struct parser *p, const char *text, double min, double max,
+			 double *value)
+{
+	const struct afe_number_rule rule = { .min = min, .max = max };
+	char why[AFE_WHY_SIZE];
+
+	return afe_parse_number(text, &rule, value, why) ? 0 : refuse(p, why);
 }
 
 static int parse_count(struct parser *p, const char *keyword, unsigned int *pixels)
@@ -91,7 +111,7 @@ static int parse_head(struct parser *p, struct calibration *cal)
 		return -1;
 	if (!p->count)
 		return afe_fail(p->text.afe, "%s is empty", p->text.name);
-	if (feof(p->text.file) && !strncmp(p->words[0], MAGIC, strlen(p->words[0])))
+	if (is_cut(p) && !strncmp(p->words[0], MAGIC, strlen(p->words[0])))
 		return fail_unfinished(p);
 	if (!at(p, MAGIC, 2))
 		return afe_fail(p->text.afe,
@@ -138,11 +158,6 @@ void calibration_label(char written[CAL_LABEL_SIZE], const char *label)
 	}
 }
 
-static bool has_three_decimals(const char *text)
-{
-	return strlen(text + strcspn(text, ".,")) == 4;
-}
-
 static bool at_property(const struct parser *p)
 {
 	return at(p, "label", p->count) || at(p, "line_rate", p->count) || at(p, "span", p->count);
@@ -160,20 +175,18 @@ static int parse_property(struct parser *p, struct calibration *cal)
 			return refuse(p, "expected one line 'label TEXT'");
 		calibration_label(cal->label, p->words[1]);
 	} else if (at(p, "span", p->count)) {
-		if (p->count != 2 || cal->span || !afe_parse_decimal(p->words[1], &value) ||
-		    value != round(value) || fabs(value) < CAL_MIN_SPAN || fabs(value) > UINT16_MAX)
-			return refuse(p,
-				      "expected one line 'span CODES', without thousands separators");
+		if (p->count != 2 || cal->span)
+			return refuse(p, "expected one line 'span CODES'");
+		if (parse_decimal(p, p->words[1], -UINT16_MAX, UINT16_MAX, &value))
+			return -1;
+		if (value != round(value) || fabs(value) < CAL_MIN_SPAN)
+			return refuse(p, "the span must be whole, and at least 32 codes");
 		cal->span = value;
 	} else {
-		if (p->count != 2 || cal->line_rate_hz || !afe_parse_decimal(p->words[1], &value) ||
-		    value < 0.000001 || value > 1e9)
-			return refuse(p,
-				      "expected one line 'line_rate HZ', without thousands separators");
-		if (has_three_decimals(p->words[1]) && value >= 1 && value < 1000)
-			return refuse(p,
-				      "this may be a thousands separator; leave it out, or add a fourth decimal");
-		cal->line_rate_hz = value;
+		if (p->count != 2 || cal->line_rate_hz)
+			return refuse(p, "expected one line 'line_rate HZ'");
+		if (parse_decimal(p, p->words[1], 0.000001, MAX_HZ, &cal->line_rate_hz))
+			return -1;
 	}
 
 	return advance(p);
@@ -183,11 +196,16 @@ static int parse_setting(struct parser *p, struct afe_settings *settings)
 {
 	struct afe_setting *item = &settings->items[settings->count];
 	char *comma = strchr(p->words[2], ',');
+	double hz;
 
 	if (settings->count == AFE_MAX_SETTINGS)
 		return refuse(p, "too many settings");
 	if (settings_find(settings, p->words[1]))
 		return refuse(p, "this setting was given before");
+	/* No other setting reaches 1000, so no other can be ambiguous. */
+	if (!strcmp(p->words[1], "sampling_frequency") &&
+	    parse_decimal(p, p->words[2], 1, MAX_HZ, &hz))
+		return -1;
 
 	if (comma)
 		*comma = '.';
@@ -203,13 +221,11 @@ static int parse_setting(struct parser *p, struct afe_settings *settings)
 static int parse_levels(struct parser *p, unsigned int first, struct cal_pixel *pixel)
 {
 	for (unsigned int i = 0; first + 1 + i < p->count; i++) {
-		const char *text = p->words[first + 1 + i];
 		double value;
 
-		if (!afe_parse_decimal(text, &value) || value < 0 || value > UINT16_MAX)
-			return refuse(p, "dark and white must be 0 to 65535, no thousands marks");
+		if (parse_decimal(p, p->words[first + 1 + i], 0, UINT16_MAX, &value))
+			return -1;
 		*(i ? &pixel->white : &pixel->dark) = value;
-		pixel->three_decimals[i] = has_three_decimals(text);
 	}
 
 	return 0;
@@ -283,9 +299,8 @@ static int parse_row(struct parser *p, const struct calibration *cal, struct cal
 		return parse_reference(p, cal, &input->masked);
 	if (at(p, "white", 4))
 		return parse_reference(p, cal, &input->white);
-	if (at(p, "offset_step", 2) && afe_parse_decimal(p->words[1], &input->offset_step) &&
-	    fabs(input->offset_step) <= UINT16_MAX)
-		return 0;
+	if (at(p, "offset_step", 2))
+		return parse_decimal(p, p->words[1], -UINT16_MAX, UINT16_MAX, &input->offset_step);
 	if (p->count > 3 && (at(p, "masked", p->count) || at(p, "white", p->count)))
 		return refuse(p, "too many numbers; write them without thousands separators");
 	if (at(p, "masked", p->count) || at(p, "white", p->count) || at(p, "offset_step", p->count))
@@ -347,14 +362,15 @@ int calibration_parse(struct afe *afe, struct calibration *cal, FILE *file, cons
 		.text = { .afe = afe, .file = file, .name = name, .kind = "calibration file" },
 		.pool = &cal->pool,
 	};
+	int ret;
 
 	*cal = (struct calibration) { .pool.afe = afe, .name = name };
-	if (!parse_all(&parser, cal))
-		return 0;
+	ret = parse_all(&parser, cal);
+	free(parser.text.buffer);
+	if (ret)
+		pool_free(&cal->pool);
 
-	pool_free(&cal->pool);
-
-	return -1;
+	return ret;
 }
 
 int calibration_load(struct afe *afe, struct calibration *cal, const char *name)

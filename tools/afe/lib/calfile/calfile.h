@@ -15,9 +15,8 @@
 struct cal_pixel {
 	unsigned int number;
 	bool dead;
-	/* Of the file, and whether dark and white were written with three decimals there */
+	/* The number of its line in the file */
 	unsigned int line;
-	bool three_decimals[2];
 	/* In ADC codes. White is the lower one where the code falls with light. */
 	float dark;
 	float white;

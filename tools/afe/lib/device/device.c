@@ -9,14 +9,13 @@
 
 static int read_pixels(struct afe_device *dev, const char *attr, unsigned int *pixels)
 {
-	char text[AFE_WORD_SIZE];
-	long long value;
+	double value;
 
-	if (get_text(dev, attr, text))
+	if (get_number(dev, attr, &value))
 		return -1;
-	if (!afe_parse_integer(text, &value) || value < 0 || value > AFE_MAX_PIXELS)
-		return afe_fail(dev->afe, "%s: %s is '%s', which is no number of pixels",
-				dev->info.name, attr, text);
+	if (value < 0 || value > AFE_MAX_PIXELS)
+		return afe_fail(dev->afe, "%s: %s is %.0f, which is no number of pixels",
+				dev->info.name, attr, value);
 	*pixels = value;
 
 	return 0;

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""The tools' command lines, as far as they need no device."""
+"""The tools' command lines, as far as they need no boot."""
 
 import re
 import shlex
@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from afetools import FAILED, OK, SOURCES, USAGE, Terminal, host_build, on_host
+from standin import FrontEnd, Machine
 
 TOOLS = ["afe-capture", "afe-calibrate"]
 
@@ -38,6 +39,7 @@ def test_help_version_and_manual_page_agree(tool: str, tmp_path: Path) -> None:
         ("-n 0", "--lines: '0'"),
         ("-n -1", "--lines: '-1'"),
         ("-n 1,000", "--lines: '1,000'"),
+        ("-n 1.000", "--lines: '1.000'"),
         ("-n 4294967297", "--lines: '4294967297'"),
         ("-n ''", "--lines: the argument is empty"),
         ("--clamp 0x3", "--clamp: '0x3'"),
@@ -50,6 +52,8 @@ def test_help_version_and_manual_page_agree(tool: str, tmp_path: Path) -> None:
         ("--exposure red=1ms,blue=2ms", "is a list"),
         ("--exposure =2ms", "names no input"),
         ("--exposure 1 " * 7, "--exposure: given too often"),
+        ("--exposure 1,500ms", "--exposure: '1,500' is ambiguous"),
+        ("--line-rate 1,200", "--line-rate: '1,200' is ambiguous"),
         ("--line-rate fast", "--line-rate: 'fast'"),
         ("--trigger on", "--trigger: 'on' is neither free nor external"),
         ("--colour", "'--colour'"),
@@ -83,6 +87,7 @@ def test_help_version_and_manual_page_agree(tool: str, tmp_path: Path) -> None:
         ("--raw --gamma srgb", "--raw cannot be combined with --gamma"),
         ("--ga x", "'--ga' is ambiguous"),
         ("--gam x", "--gamma: 'x'"),
+        ("--dpi 1,200", "'1,200' is ambiguous; write 1200 if its mark separates thousands"),
         ("--dpi 0", "--dpi: '0'"),
         ("--scan-command ''", "--scan-command: the argument is empty"),
     ]),
@@ -102,6 +107,21 @@ def test_junk_is_refused_by_name(tool: str, args: str, words: str,
     assert (result.status, result.out) == (USAGE, b"")
     assert words in result.err
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("option, attribute, value", [
+    ("--exposure 0,005", "integration_time", 0.005),
+    ("--exposure 1.500ms", "integration_time", 0.0015),
+    ("--line-rate 1.250", "sampling_frequency", 1.25),
+    ("--line-rate 1,2500", "sampling_frequency", 1.25),
+    ("--gain 1,155", "in_voltage0_hardwaregain", 1.155),
+    ("--gain 1,000", "in_voltage0_hardwaregain", 1)])
+def test_a_number_with_one_reading_reaches_the_device(option: str, attribute: str,
+                                                      value: float) -> None:
+    with Machine(afe := FrontEnd(timer="shutter")) as host:
+        host.scan(f"{option} -n 1")
+        assert afe.timer
+        assert float(dict(afe.writes + afe.timer.writes)[attribute]) == value
 
 
 @pytest.mark.parametrize("tool", TOOLS)

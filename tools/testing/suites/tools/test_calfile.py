@@ -10,7 +10,8 @@ from collections.abc import Callable, Sequence
 import pytest
 
 from afetools import SANITIZED, VERSION_1, VERSION_2, host_program, long
-from edits import EDITS, mutate
+from afevm.host import TOP
+from edits import EDITS, NO_BREAK_SPACES, UTF_16, converted, mutate
 
 # Made by release 0.1.0. Every later one must read it: never change it.
 GOOD = VERSION_1.read_bytes()
@@ -60,12 +61,38 @@ def test_same_meaning(read: Reader, good: bytes, edit: str) -> None:
     assert read([EDITS[edit](good)]) == [as_version_3(good)]
 
 
-def test_three_decimals_are_no_separator(read: Reader) -> None:
-    """Here the dark levels are as low as those of a 10-bit ADC."""
-    low = re.sub(rb"(?m)^(\d+) \d+(\d\.\d\d) (.*)", rb"\1 2\2 \3", GOOD)
-    every = re.sub(rb"(?m)^(\d+ \S+) (.*)", rb"\g<1>0 \g<2>0", low)
-    one = re.sub(rb"\n(25 \S+)", rb"\n\g<1>0", low)
-    assert read([every.replace(b".", b","), one]) == [as_version_3(low)] * 2
+@pytest.mark.parametrize("good", [GOOD, TRACKED, DARK_ONLY], ids=["1", "2", "3"])
+@pytest.mark.parametrize("form", UTF_16)
+def test_utf_16_is_refused_with_a_command_that_converts_it(read: Reader, good: bytes,
+                                                           form: str) -> None:
+    file = UTF_16[form](good.decode())
+    [answer] = read([file])
+    assert b"FILE:1: this is not UTF-8 text" in answer
+    assert read([converted(file, answer.decode()),
+                 converted(file, (TOP / "CHANGELOG.md").read_text())]) == [as_version_3(good)] * 2
+
+
+@pytest.mark.parametrize("space", NO_BREAK_SPACES)
+def test_a_no_break_space_is_named(read: Reader, space: bytes) -> None:
+    for answer in read([GOOD.replace(b"\n25 ", b"\n25" + space),
+                        GOOD.replace(b"\n25 ", b"\n25 1" + space)]):
+        assert b"FILE:24: this line has a no-break space" in answer
+
+
+def test_a_label_may_hold_utf_8(read: Reader) -> None:
+    [answer] = read([re.sub(rb"label .*", "label voil\u00e0".encode(), DARK_ONLY)])
+    assert rb"label voil\xc3\xa0" + b"\n" in answer
+
+
+@pytest.mark.parametrize("line, understood", [
+    (b"25 900,125 40000.125", b"25 900.12 40000.12"), (b"25 0,125 65,536", b"25 0.12 65.54"),
+    (b"25 1,4730 41195", b"25 1.47 41195.00"),
+    (b"set in_voltage0_hardwaregain 1,155", b"set in_voltage0_hardwaregain 1.155")])
+def test_three_decimals_with_one_reading_in_range(read: Reader, line: bytes,
+                                                  understood: bytes) -> None:
+    start = line.rsplit(maxsplit=1 if line.startswith(b"set") else 2)[0]
+    [answer] = read([re.sub(b"\n%s .*" % start, b"\n" + line, TRACKED, count=1)])
+    assert b"\n%s\n" % understood in answer
 
 
 @pytest.mark.parametrize("good", [GOOD, TRACKED], ids=["1", "2"])
@@ -73,7 +100,7 @@ def test_three_decimals_are_no_separator(read: Reader) -> None:
 @pytest.mark.parametrize("form, words", [
     ("{1:.2f} {0:.2f}", "swapped"), ("{0:,.0f} {1:,.0f}", "thousands"),
     ("{0:,.0f} {1:.2f}", "thousands"), ("{0:.2f} {1:,.0f}", "thousands"),
-    ("{0:,.2f} {1:,.2f}", "thousands"), ("{2} {3}", "thousands"),
+    ("{0:,.2f} {1:,.2f}", "is not a number"), ("{2} {3}", "thousands"),
 ])
 def test_spoiled_row_is_named(read: Reader, good: bytes, falling: bool, form: str,
                               words: str) -> None:
@@ -85,13 +112,13 @@ def test_spoiled_row_is_named(read: Reader, good: bytes, falling: bool, form: st
         new = list(lines)
         for n, row in rows.items():
             levels = [abs(65535 * falling - float(level)) for level in row.groups()[1:]]
-            spaced = [f"{level:,.0f}".replace(",", "\u202f") for level in levels]
+            spaced = [f"{level:,.0f}".replace(",", " ") for level in levels]
             chosen = form if n in spoiled else "{:.2f} {:.2f}"
             new[n] = f"{row[1]} {chosen.format(*levels, *spaced)}"
         return "\n".join(new).encode()
 
     assert read([written(form, [])]) == [as_version_3(written(form, []))]
-    cases = [[n] for n in list(rows)[::9]] + [list(rows)] * (words == "thousands")
+    cases = [[n] for n in list(rows)[::9]] + [list(rows)] * (words != "swapped")
     for spoiled, answer in zip(cases, read([written(form, spoiled) for spoiled in cases])):
         assert f"FILE:{spoiled[0] + 1}: " in answer.decode() and words in answer.decode()
 
@@ -100,7 +127,7 @@ def test_spoiled_row_is_named(read: Reader, good: bytes, falling: bool, form: st
     (b"masked 68 100", "no such pixel"), (b"masked 4 100", "out of order"),
     (b"masked 5", "expected 'offset_step CODES'"), (b"masked 5 1,473", "thousands"),
     (b"masked 5 dead", "delete its line"), (b"white 62 dead", "delete its line"),
-    (b"offset_step much", "expected 'offset_step CODES'"),
+    (b"offset_step much", "'much' is not a number"), (b"offset_step -53,250", "ambiguous"),
 ])
 def test_refusal_in_version_2(read: Reader, new: bytes, words: str) -> None:
     [answer] = read([re.sub(rb"masked 5 .*", new, TRACKED, count=1)])
@@ -110,9 +137,11 @@ def test_refusal_in_version_2(read: Reader, new: bytes, words: str) -> None:
 @pytest.mark.parametrize("old, new, words", [
     (rb"calibration 3", b"calibration 2", "FILE:6: this line needs version 3"),
     (rb"label .*", b"label", "FILE:6: expected one line 'label TEXT'"),
-    (rb"line_rate .*", b"line_rate 0", "FILE:7: expected one line 'line_rate HZ'"),
-    (rb"line_rate .*", b"line_rate 1,200", "FILE:7: this may be a thousands separator"),
-    (rb"span .*", b"span 65,535", "FILE:8: expected one line 'span CODES'"),
+    (rb"line_rate .*", b"line_rate 0", "FILE:7: '0' is not a number from 1e-06"),
+    (rb"line_rate .*", b"line_rate 1,200", "FILE:7: '1,200' is ambiguous; write 1200 if"),
+    (rb"span .*", b"span 65,535", "FILE:8: '65,535' is ambiguous"),
+    (rb"span .*", b"span 31", "FILE:8: the span must be"),
+    (rb"frequency .*", b"frequency 250.000", "FILE:12: '250.000' is ambiguous"),
     (rb"span .*\n", b"", "expected 'PIXEL DARK WHITE'"),
     (rb"\n25 .*", b"\n25 1400 50000", "expected 'PIXEL DARK' "),
     (rb"\n25 .*", b"\n25 1,400", "thousands"), (rb"\n25 .*", b"\n25 65535", "too close"),
@@ -133,10 +162,10 @@ def test_every_truncation_is_named(read: Reader) -> None:
     (rb"calibration 1", b"calibration 4", "has format version 4"),
     (rb"^afe-", b"P6 ", "is no calibration file"),
     (rb"\n25 .*", b"\nmasked 5 100", "FILE:24: expected 'PIXEL DARK WHITE'"),
-    (rb"\npart", b"\n\0", "FILE:2: this is not text"),
+    (rb"\npart", b"\n\0", "FILE:2: this is not UTF-8 text"),
     (rb"length 68", b"length 68.5", "FILE:3: expected 'line_length PIXELS'"),
     (rb"set output_invert", b"set color_mode", "FILE:8: this setting was given"),
-    (rb"\n25 .*", b"\n25 100 65536", "FILE:24: dark and white must be"),
+    (rb"\n25 .*", b"\n25 100 65536", "FILE:24: '65536' is not a number from 0 to 65535"),
     (rb"\n25 .*", b"\n25 100 131", "FILE:24: white is too close to dark"),
     (rb"\n25 .*", b"\n25 100 200 300", "FILE:24: expected 'PIXEL DARK WHITE'"),
     (rb"\n25 .*", b"", "pixel 25 of input voltage0 is missing"),
@@ -157,7 +186,7 @@ def test_refusal_gives_the_reason(read: Reader, old: bytes, new: bytes,
 def test_fuzz(read: Reader, rounds: int) -> None:
     rng = random.Random(5)
     files: list[bytes] = []
-    starts = [GOOD, TRACKED, DARK_ONLY] * 6 + [EDITS["utf-16"](GOOD), EDITS["cr"](TRACKED)]
+    starts = [GOOD, TRACKED, DARK_ONLY] * 6 + [EDITS["notepad"](GOOD), EDITS["cr"](TRACKED)]
     for _ in range(rounds):
         files.append(mutate(rng, rng.choice(starts), WORDS))
         files.append(mutate(rng, files[-1], WORDS))

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import pytest
 
 from afetools import host_program, long, on_host
-from edits import EDITS, mutate
+from edits import EDITS, NO_BREAK_SPACES, UTF_16, converted, mutate
 
 GOOD = b"""resolution 600
 length 297.5
@@ -57,20 +57,31 @@ def test_same_meaning(read: Reader, edit: str) -> None:
     assert read([text]) == [MEANING]
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
-def test_names_keep_their_letters(read: Reader, encoding: str) -> None:
+@pytest.mark.parametrize("form", UTF_16)
+def test_utf_16_is_refused_with_a_command_that_converts_it(read: Reader, form: str) -> None:
+    file = UTF_16[form](GOOD.decode())
+    [answer] = read([file])
+    assert answer.startswith(b"refused: 0/afe.conf:1: this is not UTF-8 text")
+    assert read([converted(file, answer.decode())]) == [MEANING]
+
+
+def test_names_keep_their_letters(read: Reader) -> None:
     name = "/voil\u00e0\u00a0\u20ac\U0001f5a8"
-    [answer] = read([f'calibration\u00a0"{name}"\nmirror\ndevice \u00e0'.encode(encoding)])
+    [answer] = read([f'calibration "{name}"\nmirror\ndevice \u00e0'.encode()])
     assert answer.decode() == f"local:|\u00e0|{name}||0|0|1|0|300|0|0|-1\n"
 
 
-def test_a_leading_zero_is_no_thousand(read: Reader) -> None:
-    assert read([b"timeout 0.500"]) == [b"local:||||0|0|0|0.5|300|0|0|-1\n"]
+def test_three_decimals_with_one_reading_in_range(read: Reader) -> None:
+    assert read([b"timeout 0.500\nlength 297.500\nrow-distance -1,750\nline-rate 1234,500"]) == [
+        b"local:||||-1.75|0|0|0.5|300|297.5|0|1234.5\n"]
 
 
 @pytest.mark.parametrize("line, words", [
-    (b"length 1,200", "length: '1,200' may have a thousands separator"),
-    (b"timeout 3.600", "timeout: '3.600' may have a thousands separator"),
+    (b"length 1,200", "length: '1,200' is ambiguous; write 1200 if"),
+    (b"length 30.000", "length: '30.000' is ambiguous"),
+    (b"timeout 3.600", "timeout: '3.600' is ambiguous"),
+    (b"resolution 1.200", "resolution: '1.200' is not a whole number"),
+    *((b"length%s297" % space, "this line has a no-break space") for space in NO_BREAK_SPACES),
     (b"mirror maybe", "mirror: 'maybe' is neither yes nor no"),
 ])
 def test_refusal(read: Reader, line: bytes, words: str) -> None:

@@ -159,7 +159,7 @@ def test_conf_as_people_write_it(board: Board, sane: Sane) -> None:
     (b"row-distance 257", "row-distance: '257' is not a number from -256 to 256"),
     (b"uri scanner", "'scanner' is no URI; try ip:scanner"),
     (b"device " + b"x" * 1024, "the value is too long"),
-    (b"\0", "this is not text"),
+    (b"\0", "this is not UTF-8 text"),
 ], ids=lambda value: str(value)[:16])
 def test_bad_line_is_named(sane: Sane, line: bytes, words: str) -> None:
     result = sane.run("-f %d", f"# A comment\nuri {URI}\n".encode() + line + b"\n")
