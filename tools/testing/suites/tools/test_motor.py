@@ -62,7 +62,7 @@ def test_one_step_for_each_line(remote: bool, options: str, steps: int) -> None:
         afe.at_line(1, lambda: host.sleep(0.5))
         host.scan(f"{address(host, remote)} {options}")
         assert timer.steps == steps
-        assert [timer.get(f"step_{name}") for name in ("enable", "limit", "timeout")] == ["0"] * 3
+        assert {float(timer.get(f"step_{name}")) for name in ("enable", "limit", "timeout")} == {0}
 
 
 @pytest.mark.parametrize("rows", [400, 600], ids=["held to the end", "found on the way"])

@@ -9,7 +9,8 @@
         assert host.run("afe-capture -c a.cal -n 9000 -o a.ppm").status == LOST
 
 It follows Documentation/ABI and the datasheet, and knows nothing of pins, DMA
-engines or the bus. What depends on those needs the virtual board.
+engines or the bus. What depends on those needs the virtual board. test_standin.py
+compares its attributes with the drivers'.
 """
 
 from .frontend import FrontEnd

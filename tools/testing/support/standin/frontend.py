@@ -22,6 +22,10 @@ NANO = 10 ** 9
 BATCH_LINES = 4096
 
 
+def nearest_gain(gain: float) -> float:
+    return float(GAINS[abs(GAINS - gain).argmin()])
+
+
 @dataclass
 class Stream:
     inputs: list[int]
@@ -67,13 +71,13 @@ class FrontEnd(Device):
             "in_voltage_hardwaregain_available": f"[{GAINS[0]:.6f} 0.000001 {GAINS[-1]:.6f}]",
             "sampling_frequency": pixel_hz, "buffer/enable": lambda: int(bool(self.stream)),
             "buffer/data_available": self._unread_scans}
-        self.setters |= {"sampling_frequency": lambda text: self._while_idle(False),
-                         "buffer/enable": self._enable}
-        self.add_choice("sampling_mode", "cds single-ended", self._while_idle)
+        self.setters |= {"sampling_frequency": self._set_frequency, "buffer/enable": self._enable}
+        self.add_choice("sampling_mode", "single-ended cds", self._while_idle)
+        self.files["sampling_mode"] = "cds"
         self.add_choice("color_mode", "pixel-by-pixel", self._while_idle)
         self.add_choice("output_invert", "1", self._while_idle)
-        for name in "buffer/length", "buffer/watermark":
-            self.files[name] = 1
+        for name, scans in ("buffer/length", 4096), ("buffer/watermark", 1):
+            self.files[name] = scans
             self.setters[name] = partial(self._set_size, name)
         for n in range(sensor.colors):
             self._add_input(n)
@@ -91,11 +95,18 @@ class FrontEnd(Device):
                         lambda differs: self._while_idle(False), listed=False)
 
     def gain(self, n: int) -> float:
-        return float(self.get(f"in_voltage{n}_hardwaregain"))
+        """The attribute has only six decimals of this."""
+        return nearest_gain(float(self.get(f"in_voltage{n}_hardwaregain")))
 
     def _while_idle(self, changes: bool) -> None:
         refuse(errno.EBUSY, self.stream)
         self._changes += changes
+
+    def _set_frequency(self, text: str) -> None:
+        """The clock is fixed, so its one rate is the nearest to any."""
+        hz = decimal(text)
+        self._while_idle(False)
+        refuse(errno.EINVAL, hz < 1)
 
     def _set_analog(self, name: str, text: str) -> None:
         self._changes += text != self.files[name]
@@ -103,14 +114,14 @@ class FrontEnd(Device):
 
     def _set_gain(self, n: int, text: str) -> None:
         refuse(errno.EINVAL, not 0.99 * GAINS[0] <= decimal(text) <= 1.01 * GAINS[-1])
-        self._set_analog(f"in_voltage{n}_hardwaregain",
-                         f"{GAINS[abs(GAINS - decimal(text)).argmin()]:.6f}")
+        self._set_analog(f"in_voltage{n}_hardwaregain", f"{nearest_gain(decimal(text)):.6f}")
 
     def _set_offset(self, n: int, text: str) -> None:
         refuse(errno.EINVAL, not text.isdigit() or int(text) > 255)
         self._set_analog(f"in_voltage{n}_calibbias", str(int(text)))
 
     def _set_size(self, name: str, text: str) -> None:
+        refuse(errno.EINVAL, not text.isdigit())
         self._while_idle(False)
         refuse(errno.EINVAL, name == "buffer/watermark" and
                not 0 < int(text) <= int(self.get("buffer/length")))

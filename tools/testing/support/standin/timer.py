@@ -3,6 +3,7 @@
 
 import errno
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -11,7 +12,8 @@ from .device import Device, decimal, refuse
 from .sensor import Floats
 
 COLORS = ["red", "green", "blue"]
-MAX_PERIODS = 1 << 24
+MAX_PERIODS = (1 << 24) - 1
+MAX_TIMEOUT_S = 3600
 
 
 class Timer(Device):
@@ -39,15 +41,16 @@ class Timer(Device):
         self.add_choice("trigger_mode", "free external", self._moves)
         self.add_choice("step_enable", "0 1", self._moves, listed=False)
         # The tools renew step_timeout in real time, so it runs out only through time_out().
-        self.files |= {"step_count": 0, "step_limit": "0", "step_timeout": "0",
+        self.files |= {"step_count": 0, "step_limit": "0", "step_timeout": "0.000",
                        "motion_change_count": 0}
-        self.setters |= {"step_limit": self._set_limit,
-                         "step_timeout": partial(self.files.__setitem__, "step_timeout")}
+        self.setters |= {"step_limit": self._set_limit, "step_timeout": self._set_timeout}
 
         names = ["integration_time"]
         if kind == "lights":
             names = [f"in_intensity_{color}_integration_time" for color in COLORS]
-            self.add_choice("light_color", "cycle red green blue", self._changes)
+            self.add_choice("light_color", "red green blue cycle", self._changes)
+            self.files["light_color"] = "cycle"
+            self.setters["light_color"] = partial(self._set_color, self.setters["light_color"])
             self.add_choice("light_enable", "1 0", self._changes, listed=False)
         for n, name in enumerate(names):
             self.files[name] = partial(self._exposure_text, n)
@@ -60,9 +63,19 @@ class Timer(Device):
         self.count("motion_change_count", differs)
 
     def _set_limit(self, text: str) -> None:
-        refuse(errno.EINVAL, not text.isdigit() or int(text) >> 32)
+        refuse(errno.EINVAL, not text.isdigit())
+        refuse(errno.ERANGE, int(text) >> 32)
         self._moves(text != self.files["step_limit"])
         self.files["step_limit"] = text
+
+    def _set_timeout(self, text: str) -> None:
+        refuse(errno.EINVAL, not 0 <= decimal(text) < MAX_TIMEOUT_S)
+        self.files["step_timeout"] = f"{decimal(text):.3f}"
+
+    def _set_color(self, choose: Callable[[str], None], text: str) -> None:
+        row_s = self.row_s()
+        choose(text)
+        self._moves(self.row_s() != row_s)
 
     def _lights(self) -> list[int]:
         color = self.files.get("light_color", "red")
@@ -120,7 +133,7 @@ class Timer(Device):
 
     def time_out(self) -> None:
         """Nobody has written step_timeout in time."""
-        self.files |= {name: "0" for name in ("step_enable", "step_limit", "step_timeout")}
+        self.files |= {"step_enable": "0", "step_limit": "0", "step_timeout": "0.000"}
 
     def note_start(self) -> None:
         self._steps_left = int(self.get("step_limit")) or math.inf
