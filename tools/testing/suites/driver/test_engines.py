@@ -22,6 +22,7 @@ STRIDES = {"adi-dmac": 6, "xilinx-dma": 6, "soc-fifo": 12}
 LINE, ROWS = 632, 400
 # The cyclic ring watches the clock. With these a lap takes half a minute.
 PIXEL_HZ, LENGTH = 2000, 60_000
+TRIES = 10
 
 
 @dataclass(frozen=True)
@@ -209,21 +210,26 @@ def test_late_interrupts_end_a_queue(board: Board, truth: Array, machine: Machin
 
 @pytest.mark.parametrize("name", ["soc-fifo"])
 def test_late_interrupts_cannot_spoil_a_cyclic_stream(board: Board, truth: Array) -> None:
-    """These laps take real time. A starved machine gets an error, but no wrong scan."""
+    """A lap takes about a second of real time, and the reader gets five of them whole."""
+    def five_laps() -> bool:
+        board.sim(fault="late-irq 6000")
+        result = board.run("trap stop EXIT; start 0 1 2; reader $DEV 150000")
+        got = as_scans(result.out, RGB)
+        assert_same(got, truth[:len(got)])
+        return (ending(result), board.get("stream_error"), len(got)) == ("done", "none", 25_000)
+
+    def one_lap_unread() -> bool:
+        """With no interrupt and no reader, only the driver's own timer can see the lap."""
+        board.sim(fault="late-irq 120")
+        got = read_to_the_end(board, RGB, first="await $D/stream_error '[ol]*'")
+        assert_same(got, truth[:len(got)])
+        return board.get("stream_error") == "overflow" and len(got) >= 5000
+
     set_up(board, 1)
     board.set(sampling_frequency=5000)
-    board.sim(fault="late-irq 6000")
-    result = board.run("trap stop EXIT; start 0 1 2; reader $DEV 150000")
-    got = as_scans(result.out, RGB)
-    assert_same(got, truth[:len(got)])
-    assert (ending(result), board.get("stream_error")) in (
-        ("done", "none"), ("done", "lost-position"),
-        ("EPIPE", "overflow"), ("EPIPE", "lost-position"))
-
-    # With no interrupt and no reader, only the driver's own timer can see the lap.
-    board.sim(fault="late-irq 120")
-    got = read_to_the_end(board, RGB, first="await $D/stream_error '[ol]*'")
-    assert_same(got, truth[:len(got)])
+    # A machine that stands still for a lap rightly gets an error, and so another try.
+    assert any(five_laps() for _ in range(TRIES))
+    assert any(one_lap_unread() for _ in range(TRIES))
 
 
 @pytest.mark.parametrize("name", ["soc-fifo"])

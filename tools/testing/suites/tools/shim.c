@@ -6,6 +6,7 @@
  * descriptor, and a label is in the XML and not among the attributes.
  * "waits" logs the milliseconds of each wait of the main thread that runs out. It
  * lengthens libiio's own time-out, which would otherwise end a wait unseen.
+ * "patient" lengthens each wait of a second or more, so that iiod's time-out comes first.
  * "late-close" is an iiod that goes on with a stream after it has confirmed the
  * end, until the program has asked LATE_ASKS times whether it still runs.
  */
@@ -49,7 +50,7 @@ static int refuse(const char *what)
 
 int poll(struct pollfd *fds, nfds_t count, int ms)
 {
-	int ret = REAL(poll)(fds, count, ms);
+	int ret = REAL(poll)(fds, count, is("patient") && ms >= 1000 ? 600000 : ms);
 	char text[16];
 
 	if (!ret && ms && is("waits") && gettid() == getpid()) {

@@ -102,13 +102,7 @@ def test_source_stops(board: Board, options: str, status: int,
     assert "last line was not finished" in result.err
 
 
-def test_source_stops_behind_iiod(board: Board) -> None:
-    board.sim(fault=f"stop {10 * LINE_BYTES}")
-    result = run(board, f"afe-capture {WAYS['iiod']} -o a.ppm")
-    [doubt] = re.findall(r"up to (\d+) last lines may be missing", result.err)
-    assert result.status == SHORT
-    assert 10 - int(doubt) <= good_lines(board) <= 10
-
+def test_no_read_through_iiod_passes_the_last_line(board: Board) -> None:
     board.sim(fault=f"stop {10 * LINE_BYTES}")
     result = run(board, f"$CAPTURE {WAYS['iiod']} -n 10 -o a.ppm")
     assert (result.status, good_lines(board)) == (OK, 10)
@@ -150,14 +144,10 @@ def test_unbind(board: Board) -> None:
     assert_lost(board, result, "the device has gone")
 
 
-@pytest.mark.parametrize("signal, options", [("KILL", ""),
-                                             ("STOP", "--timeout 2")])
-def test_iiod_goes_away(board: Board, signal: str, options: str) -> None:
-    result = run(board, f"""$CAPTURE {WAYS["iiod"]} {options} -o a.ppm &
-        await_file a.ppm; kill -{signal} $(cat /run/iiod.pid); wait $!""")
-    board.run("kill -KILL $(cat /run/iiod.pid) || :\n"
-              "while netstat -ltn | grep -q :30431; do usleep 5000; done\n"
-              + START_IIOD)
+def test_iiod_goes_away(board: Board) -> None:
+    result = run(board, f"""$CAPTURE {WAYS["iiod"]} -o a.ppm &
+        await_file a.ppm; kill -KILL $(cat /run/iiod.pid); wait $!""")
+    board.run("while netstat -ltn | grep -q :30431; do usleep 5000; done\n" + START_IIOD)
     assert_lost(board, result, "the connection to iiod broke")
     assert_same(scan(board, "-n 3").pixels, picture(3), within=1)
 

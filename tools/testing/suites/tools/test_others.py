@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """The driver counts what programs do, so that no other one spoils a scan unseen."""
 
+import re
 import signal
 import time
 from collections.abc import Iterator
@@ -9,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from afetools import (FAILED, FIXTURES, LOST, OK, PATIENT, SANITIZED, VERSION_1,
+from afetools import (FAILED, FIXTURES, LOST, OK, PATIENT, SANITIZED, SHORT, VERSION_1,
                       await_file, changed, finish, first_byte, free_port, on_host, picture,
                       read_image, scan, served, start, wired)
 from afevm import root
@@ -129,6 +130,19 @@ def test_frozen_iiod_costs_one_time_out(board: Board, shimmed: dict[str, str],
         result = finish(tool)
     assert 10 <= waited_s(tmp_path) < 2 * 10
     assert result.status == LOST and "the connection to iiod broke" in result.err
+
+
+def test_iiod_reports_a_source_that_stops(board: Board, shimmed: dict[str, str],
+                                          tmp_path: Path) -> None:
+    """iiod's own time-out ends the scan, however late a busy machine delivers that."""
+    scan(board, "-n 1")
+    board.sim(fault=f"stop {10 * LINE_BYTES}")
+    result = on_host("afe-capture", *REMOTE, "--timeout", "5", "-o", "a.ppm", cwd=tmp_path,
+                     env=shimmed | {"SHIM": "patient"})
+    [doubt] = re.findall(r"up to (\d+) last lines may be missing", result.err)
+    pixels = read_image((tmp_path / "a.ppm").read_bytes()).pixels
+    assert result.status == SHORT and 10 - int(doubt) <= len(pixels) <= 10
+    assert_same(pixels, picture(DESIGN, len(pixels)), within=1)
 
 
 def test_ctrl_c_does_not_wait_for_a_frozen_iiod(board: Board, shimmed: dict[str, str],
