@@ -19,6 +19,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+import pytest
+
 from afevm import boards, build, machine
 from afevm.arch import ARCHES
 from afevm.host import Error
@@ -72,6 +74,10 @@ class Guest:
             out, err = map(self._answers.read, sizes)
         except ConnectionError:
             raise self.machine.died()
+        except pytest.fail.Exception:
+            # The test's time is up. The tests that share this machine must not each wait as long.
+            self.machine.qemu.terminate()
+            raise
         self.machine.check()
         result = Result(status, out, err.decode(errors="replace"))
         assert not (check and result.status), f"{script}\n{result.err}"

@@ -65,7 +65,7 @@ def test_photograph(root: Path, kernel: str) -> None:
 @pytest.mark.parametrize("kernel", kernels.LATEST)
 def test_faults(root: Path, kernel: str) -> None:
     inside(root, "DEBIAN_FRONTEND=noninteractive", "apt-get", "install", "-y",
-           "--no-install-recommends", "python3-pytest", "python3-numpy")
+           "--no-install-recommends", "python3-pytest-timeout", "python3-numpy")
     said = inside(root, f"WM8199_KERNEL={kernel}", "python3", "-Bm", "pytest", "-q",
                   "-p", "no:cacheprovider", *FAULTS)
     assert re.search(r"\n[1-9]\d+ passed, 0 failed\n$", said), said

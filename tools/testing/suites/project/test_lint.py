@@ -114,9 +114,11 @@ def test_yamllint() -> None:
                            *checkout.files("*.yaml")))
 
 
-def test_manual() -> None:
-    expect_none(complaints(PYTHON, "tools/testing/suites/project/check_rst.py",
-                           *checkout.files("*.rst")))
+def test_manual(tmp_path: Path) -> None:
+    """The pages are built as in a kernel tree, which highlights nothing by default."""
+    expect_none(complaints("/usr/bin/sphinx-build", "-W", "--keep-going", "-q", "-C",
+                           "-Dhighlight_language=none", "Documentation/iio/wm8199", tmp_path))
+    assert len(list(tmp_path.glob("_sources/*"))) == len(checkout.files("*.rst"))
 
 
 def test_manual_pages() -> None:
