@@ -157,10 +157,22 @@ def test_readme_links_every_page() -> None:
     assert set(MANUAL.glob("*.rst")) - links == {MANUAL / "index.rst"}
 
 
+def test_the_changelogs_agree() -> None:
+    def changes(file: str, head: str, bullet: str) -> dict[str, list[list[str]]]:
+        _, *parts = re.split(head, (TOP / file).read_text().replace("`", ""))
+        item = re.compile(rf"(?m)^{bullet} (.*(?:\n  +[^ *].*)*)")
+        return {version: [words.split() for words in item.findall(text)]
+                for version, text in zip(parts[::2], parts[1::2])}
+
+    ours = changes("CHANGELOG.md", r"(?m)^## (\S+)", "-")
+    assert ours == changes("debian/changelog", r"(?m)^wm8199 \((\S+)\)", r"  \*")
+    assert len(ours) >= 3 and all(ours.values())
+
+
 def all_pages() -> dict[str, str]:
-    """The manual, the README and the manual pages, by their file names"""
+    """The pages that describe the present product, by their file names"""
     return {path.name: (TOP / path).read_text().replace("\\-", "-")
-            for path in checkout.files("*.rst", "README.md", "*.[1-8]")}
+            for path in checkout.files("*.rst", "README.md", "CONTRIBUTING.md", "*.[1-8]")}
 
 
 def test_every_picture_that_is_named_exists() -> None:

@@ -78,7 +78,7 @@ def test_manual_is_packaged(native: dict[str, Path], tmp_path: Path) -> None:
     call("dpkg-deb", "-x", native["wm8199-dkms"], tmp_path)
     names = {path.name for path in tmp_path.glob("usr/share/doc/**/*")}
     assert names >= {path.name for path in
-                     checkout.files("*.rst", "*.dtso", "dt-bindings/*/*/*")}
+                     checkout.files("CHANGELOG.md", "*.rst", "*.dtso", "dt-bindings/*/*/*")}
 
 
 @pytest.mark.parametrize("getent_status, said", [
