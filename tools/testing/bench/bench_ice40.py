@@ -49,7 +49,7 @@ def longest_stall_ms(board: Board) -> int:
 
 
 def main() -> int:
-    with boot("ice40", *(FAST % (mhz * 10 ** 6, size) for mhz, size in BUSES)) as vm:
+    with boot("ice40", *(FAST % (mhz * 10 ** 6, size) for mhz, size in BUSES), cpus=2) as vm:
         print("Lines of a TCD1304 in a second, from a sensor that could give 203")
         for (mhz, size), board in zip(BUSES, vm.boards[1:]):
             print(f"SCK {mhz:2} MHz, transfers of up to {size:4} bytes: "

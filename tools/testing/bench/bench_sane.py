@@ -59,7 +59,7 @@ def is_whole(path: Path) -> bool:
 def main() -> int:
     with tempfile.NamedTemporaryFile() as scene, boot(
             DESIGN.dts(), ideal=True, scene=write_scene(Path(scene.name), NOISE),
-            files={"/sane.tar": scanimage()}) as vm:
+            files={"/sane.tar": scanimage()}, cpus=2) as vm:
         call("make", "-C", SOURCES, JOBS, f"O={vm.dir}/build", f"CC={CROSS}gcc",
              *root.compiler_flags(), vm.dir / "build/libsane-afe.so.1")
         result = vm.boards[0].run("set -e" + SCAN, check=False)

@@ -191,7 +191,7 @@ def scaling(board: Board) -> bool:
 
 
 def main() -> int:
-    with boot_designs(DESIGNS) as boards:
+    with boot_designs(DESIGNS, cpus=2) as boards:
         met = top_rates(boards)
         cyclic_against_queued(boards)
         return not all([met, against_the_stock_buffer(boards), latency(boards["latency"]),

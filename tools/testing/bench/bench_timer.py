@@ -37,7 +37,7 @@ def measure_triggers() -> bool:
     """Print the figures, and return whether the target was missed."""
     print(f"From a trigger until its line is read, of {TRIGGERS}; target: {MAX_LATENCY_MS} ms")
     missed = False
-    with boot(*(board for board, _ in BOARDS.values()), pace="realtime") as vm:
+    with boot(*(board for board, _ in BOARDS.values()), pace="realtime", cpus=2) as vm:
         for (name, (_, channels)), board in zip(BOARDS.items(), vm.boards):
             row_bytes = 2 * len(channels.split()) * int(board.get("line_length"))
             # The reader writes a 1 to the file that it is given, which here is a trigger.

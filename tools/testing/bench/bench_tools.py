@@ -114,7 +114,7 @@ def top_rate(board: Board) -> bool:
 
 def main() -> int:
     color, gray = DESIGNS
-    with boot_designs(DESIGNS) as boards:
+    with boot_designs(DESIGNS, cpus=2) as boards:
         for board in boards.values():
             board.sim(ideal=0)
             # The scan lets the board work out its lines before the clock runs.

@@ -125,7 +125,7 @@ def main() -> int:
     # The files go to memory if there is room, so that no disk is measured.
     place = "/dev/shm" if shutil.disk_usage("/dev/shm").free > 2 << 30 else None
     with (tempfile.TemporaryDirectory() as tools, tempfile.TemporaryDirectory(dir=place) as name,
-          served(port, FAST, STEADY) as [fast, steady]):
+          served(port, FAST, STEADY, cpus=2) as [fast, steady]):
         call("make", "-C", SOURCES, JOBS, f"O={tools}", "CC=gcc", f"{tools}/afe-capture")
         os.environ["PATH"] = f"{tools}:{os.environ['PATH']}"
         folder = Path(name)

@@ -194,11 +194,11 @@ def wired(*labels: str) -> str:
 
 
 @contextmanager
-def served(port: int, *designs: Design,
+def served(port: int, *designs: Design, cpus: int = 1,
            files: Mapping[str, Path | bytes] | None = None) -> Iterator[list[Board]]:
     """Boot boards whose ideal sensors look at NOISE, behind iiod."""
     with tempfile.NamedTemporaryFile() as scene, boot(
-            *(design.dts() for design in designs), ideal=True, iiod_port=port,
+            *(design.dts() for design in designs), ideal=True, iiod_port=port, cpus=cpus,
             scene=write_scene(Path(scene.name), NOISE), files=files) as vm:
         yield vm.boards
 

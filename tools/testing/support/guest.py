@@ -139,9 +139,12 @@ def boot(*fitted: str, kernel: str = "6.12", scene: Path | None = None,
          ideal: bool = False, pace: str = "wait", timeout_s: int = 2400,
          iiod_port: int = 0, checkout: bool = True, arch: str = "arm64",
          memory_mib: int = boards.MEMORY_MIB, old_dma_drivers: bool = False,
-         append: str = "",
+         append: str = "", cpus: int = 1,
          files: Mapping[str, Path | bytes] | None = None) -> Iterator[Guest]:
-    """Boot with some boards, each a name or the text of a .dts file."""
+    """Boot with some boards, each a name or the text of a .dts file.
+
+    QEMU takes about half the time with one CPU. Ask for two to test races or to measure speed.
+    """
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name).resolve()
         paths = []
@@ -157,7 +160,7 @@ def boot(*fitted: str, kernel: str = "6.12", scene: Path | None = None,
             command="agent", cwd=folder, boards=paths, kernel=KERNEL or kernel, append=append,
             scene=scene, ideal=ideal, timeout_s=timeout_s,
             iiod_port=iiod_port, checkout=checkout, arch=ARCHES[arch],
-            memory_mib=memory_mib, old_dma_drivers=old_dma_drivers,
+            memory_mib=memory_mib, cpus=cpus, old_dma_drivers=old_dma_drivers,
             files={"/etc/board.sh": _BOARD_SH, **ours, **(files or {})})
         with machine.start(options) as vm:
             guest = Guest(vm, folder, len(fitted))

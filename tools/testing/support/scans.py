@@ -104,12 +104,12 @@ class Design:
 
 @contextmanager
 def boot_designs(designs: Mapping[str, Design], kernel: str = "6.12",
-                 pace: str = "wait") -> Iterator[dict[str, Board]]:
+                 pace: str = "wait", cpus: int = 1) -> Iterator[dict[str, Board]]:
     """Boot boards whose ideal sensors look at NOISE."""
     with NamedTemporaryFile() as scene:
         path = write_scene(Path(scene.name), NOISE)
         with boot(*(design.dts() for design in designs.values()), pace=pace,
-                  kernel=kernel, scene=path, ideal=True) as vm:
+                  kernel=kernel, scene=path, ideal=True, cpus=cpus) as vm:
             yield dict(zip(designs, vm.boards))
 
 

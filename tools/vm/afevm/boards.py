@@ -11,6 +11,7 @@ from .host import TOP, Error, call, need
 
 FOLDER = TOP / "tools/vm/boards"
 MEMORY_MIB = 2048
+CPUS = 2
 
 
 def names() -> list[str]:
@@ -33,20 +34,20 @@ def suffix(index: int) -> str:
     return f"-{index}" if index else ""
 
 
-def qemu(arch: Arch, memory_mib: int) -> list[str]:
+def qemu(arch: Arch, memory_mib: int, cpus: int) -> list[str]:
     """On QEMU 7.2 a rare boot (1 of 87 measured) scans 2 to 12 times slower than the rest.
 
     QEMU can keep translated code for a page that the guest has freed and cleared. If that
     page becomes a kernel stack, each store to it takes a slow path, and perf on the host
     shows page_collection_lock(). A new boot cures it.
     """
-    return [*arch.qemu, "-smp", "2", "-m", str(memory_mib), "-nodefaults",
+    return [*arch.qemu, "-smp", str(cpus), "-m", str(memory_mib), "-nodefaults",
             "-display", "none"]
 
 
-def _machine_tree(arch: Arch) -> Path:
+def _machine_tree(arch: Arch, cpus: int) -> Path:
     """QEMU corrects the size of the memory in this tree when it boots."""
-    argv = qemu(arch, MEMORY_MIB)
+    argv = qemu(arch, MEMORY_MIB, cpus)
     need(argv[0], "qemu-system-arm")
     version = call(argv[0], "--version")
 
@@ -76,14 +77,14 @@ def _compile(board: Path, index: int, scene_width: int, overlay: Path,
 
 
 def write_tree(boards: Sequence[Path], scene_width: int, to: Path,
-               arch: Arch = ARM64) -> None:
+               arch: Arch = ARM64, cpus: int = CPUS) -> None:
     need("fdtoverlay", "device-tree-compiler")
     arch.need_compiler()
     overlays = [to.with_name(f"board{i}.dtbo") for i in range(len(boards))]
     for index, board in enumerate(boards):
         _compile(board, index, scene_width, overlays[index], arch)
     try:
-        call("fdtoverlay", "-i", _machine_tree(arch), "-o", to, *overlays)
+        call("fdtoverlay", "-i", _machine_tree(arch, cpus), "-o", to, *overlays)
     except Error as error:
         if "fdtoverlay" not in str(error):
             raise

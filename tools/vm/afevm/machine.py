@@ -14,7 +14,7 @@ from pathlib import Path
 
 from . import boards, build, dma, fpga, kernels, root, scene
 from .arch import ARM64, Arch
-from .boards import MEMORY_MIB
+from .boards import CPUS, MEMORY_MIB
 from .host import TOP, Error
 
 MAX_LINE = 65536
@@ -41,6 +41,7 @@ class Options:
     append: str = ""
     arch: Arch = ARM64
     memory_mib: int = MEMORY_MIB
+    cpus: int = CPUS
     # The kernel's DMA drivers come from the oldest source that Debian serves.
     old_dma_drivers: bool = False
     scene: Path | None = None
@@ -160,7 +161,7 @@ def start(options: Options) -> Iterator[Machine]:
 
     with ExitStack() as stack:
         work = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        boards.write_tree(options.boards, picture.width, work / "dtb", options.arch)
+        boards.write_tree(options.boards, picture.width, work / "dtb", options.arch, options.cpus)
         kernel = kernels.get(options.kernel, options.arch)
         end_mark = "@" + secrets.token_hex(16)
         files = _files(options, kernel, picture, end_mark, (work / "dtb").read_bytes())
@@ -179,7 +180,7 @@ def start(options: Options) -> Iterator[Machine]:
         with open(work / "console", "ab") as console:
             qemu = subprocess.Popen(
                 ["timeout", "--foreground", "-k", "5", str(options.timeout_s),
-                 *boards.qemu(options.arch, options.memory_mib),
+                 *boards.qemu(options.arch, options.memory_mib, options.cpus),
                  "-no-reboot", "-kernel", kernel.image,
                  "-dtb", work / "dtb", "-initrd", work / "initramfs",
                  "-append", "console=ttyAMA0 loglevel=5 panic=-1 oops=panic "

@@ -52,7 +52,8 @@ def machine(request: pytest.FixtureRequest) -> Machine:
 def boards(machine: Machine) -> Iterator[Boards]:
     names = ("wm8199", *ENGINES)
     with boot(*names, ideal=True, kernel=machine.kernel, arch=machine.arch,
-              old_dma_drivers=machine.old_dma_drivers) as vm:
+              old_dma_drivers=machine.old_dma_drivers,
+              cpus=2 if machine.kernel == "debug" else 1) as vm:
         assert vm.run("uname -m").text == {"arm64": "aarch64", "armhf": "armv7l"}[machine.arch]
         yield dict(zip(names, vm.boards))
 

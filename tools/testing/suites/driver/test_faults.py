@@ -42,7 +42,7 @@ def debug_kernel_only(test: Test) -> Test:
 
 @pytest.fixture(scope="module")
 def boards() -> Iterator[dict[str, Board]]:
-    with boot_designs(DESIGNS, "debug") as booted:
+    with boot_designs(DESIGNS, "debug", cpus=2) as booted:
         yield booted
 
 

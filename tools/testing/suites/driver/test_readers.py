@@ -62,7 +62,7 @@ EVENTS = {
 
 @pytest.fixture(scope="module", params=[KERNEL] if KERNEL else ["6.12", "6.1"])
 def board(request: pytest.FixtureRequest) -> Iterator[Board]:
-    with boot_designs({"board": DESIGN}, request.param) as booted:
+    with boot_designs({"board": DESIGN}, request.param, cpus=2) as booted:
         yield booted["board"]
         run(booted["board"], "")
         assert_same(capture(booted["board"], RGB, 300), DESIGN.expect(RGB, 300))
