@@ -83,6 +83,12 @@ class Guest:
         assert not (check and result.status), f"{script}\n{result.err}"
         return result
 
+    def leaks(self) -> str:
+        """Unload the driver from the debug kernel, and return kmemleak's report."""
+        # kmemleak reports what is 5 s old and was unchanged for two scans.
+        return self.run("""rmmod wm8199; cd /sys/kernel/debug
+            echo scan >kmemleak; sleep 5; echo scan >kmemleak; cat kmemleak""").text
+
 
 @dataclass(frozen=True)
 class Board:

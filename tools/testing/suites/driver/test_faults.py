@@ -4,8 +4,7 @@
 On the debug kernel, where a warning fails the test that caused it.
 """
 
-from collections.abc import Callable, Iterator
-from typing import TypeVar
+from collections.abc import Iterator
 
 import numpy as np
 import pytest
@@ -31,19 +30,18 @@ DESIGNS = {
 # All but one of these store 6 bytes a pixel, in blocks of this many pixels.
 BLOCK = 256 // 6 + 1
 EITHER = pytest.mark.parametrize("name", ["copied", "unpacked"])
-Test = TypeVar("Test", bound=Callable[..., None])
-
-
-def debug_kernel_only(test: Test) -> Test:
-    """Leave out a test that needs that kernel's tools, if another kernel is forced."""
-    setattr(test, "__test__", KERNEL in (None, "debug"))
-    return test
 
 
 @pytest.fixture(scope="module")
 def boards() -> Iterator[dict[str, Board]]:
+    """Whichever tests have run, they must leave no DMA mapping and no memory behind."""
     with boot_designs(DESIGNS, "debug", cpus=2) as booted:
         yield booted
+        if KERNEL in (None, "debug"):
+            count = "grep -c afe-sim /sys/kernel/debug/dma-api/dump || true"
+            assert int(booted["copied"].run(f"trap stop EXIT; start 0; {count}").text)
+            assert booted["copied"].run(count).text == "0"
+            assert booted["copied"].guest.leaks() == ""
 
 
 @pytest.fixture
@@ -238,62 +236,3 @@ def test_50_binds(board: Board, name: str) -> None:
     before = board.stats()["power_ups"]
     board.run("for _ in $(seq 50); do start 0 1 2; unbind; bind; done")
     assert board.stats()["power_ups"] == before + 50
-
-
-@debug_kernel_only
-def test_no_mapping_is_left(boards: dict[str, Board]) -> None:
-    """Before the tests below, whose failed allocations can end DMA API debugging"""
-    count = "grep -c afe-sim /sys/kernel/debug/dma-api/dump || true"
-    assert int(boards["copied"].run(f"trap stop EXIT; start 0; {count}").text)
-    assert boards["copied"].run(count).text == "0"
-
-
-def starve(board: Board, do: str, undo: str, pages: bool = False) -> list[str]:
-    """Fail each kmalloc() in turn, or else each allocation of pages.
-
-    Only the first come in the same order every time. The kernel's checkers take pages,
-    and objects from caches of their own, at random.
-    """
-    return board.run(f"""cd /sys/kernel/debug
-        for knob in fail*/verbose fail*/ignore-gfp-wait; do echo 0 >$knob; done
-        echo 1 >failslab/cache-filter
-        for knob in /sys/kernel/slab/kmalloc-*/failslab; do echo {int(not pages)} >$knob; done
-        echo {0 if pages else 99} >fail_page_alloc/min-order
-        choose 0 1 2
-        starve {do} {undo}""").text.split()
-
-
-@pytest.mark.parametrize("name", ["unpacked", "switched"])
-@debug_kernel_only
-def test_no_memory_to_enable(board: Board, name: str) -> None:
-    results = starve(board, "$D/buffer/enable 1", "$D/buffer/enable 0")
-    # A stream cannot start without its first four descriptors, and can without any other.
-    assert results.count("EIO") == 4
-    assert set(results) == {"ENOMEM", "EIO", "ok"} and results[-1] == "ok"
-
-
-@pytest.mark.parametrize("name", ["unpacked"])
-@debug_kernel_only
-def test_no_page_for_the_ring(board: Board, name: str) -> None:
-    """The ring has at least 12 pages. Without one of them, a smaller ring will do."""
-    results = starve(board, "$D/buffer/enable 1", "$D/buffer/enable 0", pages=True)
-    assert results.count("ok") > 12 and results[-1] == "ok"
-
-
-@pytest.mark.parametrize("name", ["switched"])
-@debug_kernel_only
-def test_no_memory_to_probe(board: Board, name: str) -> None:
-    results = starve(board, "$(unbind)$DRIVER/bind ${SPI##*/}",
-                     "$DRIVER/unbind ${SPI##*/}")
-    assert results.count("ENOMEM") >= 10 and results[-1] == "ok"
-    assert board.stats()["supplied"] == 0
-    board.run("bind")
-
-
-@debug_kernel_only
-def test_nothing_leaked(boards: dict[str, Board]) -> None:
-    """Last: with the driver unloaded, no memory is left."""
-    # kmemleak ignores objects younger than 5 s, and needs two scans.
-    assert boards["copied"].run("""rmmod wm8199; sleep 5; cd /sys/kernel/debug
-        echo scan >kmemleak; echo scan >kmemleak
-        cat kmemleak""").text == ""

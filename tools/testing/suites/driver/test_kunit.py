@@ -20,8 +20,10 @@ Case = tuple[str, str]
 
 # Leaves out what User-Mode Linux has by default and the suites do not use.
 QUICK_BUILD = ("EXPERT=y", "CC_OPTIMIZE_FOR_SIZE=y", *(f"{name}=n" for name in (
-    "AIO", "BLOCK", "COREDUMP", "HWMON", "INPUT", "IO_URING", "IOMMU_SUPPORT",
-    "NAMESPACES", "PM", "PROC_FS", "SHMEM", "SUSPEND", "USB_SUPPORT")))
+    "ADVISE_SYSCALLS", "AIO", "BLOCK", "COMPACTION", "COREDUMP", "DNOTIFY", "EPOLL",
+    "FILE_LOCKING", "FUTEX", "FW_LOADER", "GPIO_CDEV", "HWMON", "HW_RANDOM", "INOTIFY_USER",
+    "INPUT", "IO_URING", "IOMMU_SUPPORT", "NAMESPACES", "PCIEASPM", "PCI_QUIRKS", "PM",
+    "POSIX_TIMERS", "PROC_FS", "SERIO", "SHMEM", "SUSPEND", "USB_SUPPORT", "VGA_ARB")))
 
 
 def cases_in_sources() -> list[Case]:
@@ -116,10 +118,5 @@ def test_no_case_is_left_out(logs: dict[Case, str]) -> None:
 @pytest.mark.long
 @pytest.mark.usefixtures("on_the_debug_kernel")
 def test_nothing_leaks(vm: Guest) -> None:
-    """The suites bind and unbind the driver, and fail its probe, many times.
-
-    kmemleak reports what is 5 s old and was unchanged for two scans.
-    """
-    assert vm.run("""
-        leaks=/sys/kernel/debug/kmemleak
-        echo scan >$leaks; sleep 5; echo scan >$leaks; cat $leaks""").text == ""
+    """The suites bind and unbind the driver, and fail its probe, many times."""
+    assert vm.leaks() == ""
