@@ -55,15 +55,16 @@ static bool label_from_xml(struct link *link, const char *id, char *label)
 int find_label(struct link *link, struct afe_input *input)
 {
 	char attr[2 * AFE_WORD_SIZE], label[AFE_WORD_SIZE];
-	int ret;
+	int ret = 0;
 
 	format_text(attr, sizeof(attr), "in_%s_label", input->id);
-	ret = link_get(link, attr, label);
-	if (ret && !link_lacks(link, attr))
+	if (!link_lacks(link, attr))
+		ret = link_get(link, attr, label);
+	else if (!label_from_sysfs(link, attr, label) && !label_from_xml(link, input->id, label))
+		memcpy(label, input->id, AFE_WORD_SIZE);
+	if (ret)
 		return afe_fail(link->afe, "%s: cannot read %s: %s", iio_device_get_id(link->iio),
 				attr, error_text(-ret));
-	if (ret && !label_from_sysfs(link, attr, label) && !label_from_xml(link, input->id, label))
-		memcpy(label, input->id, AFE_WORD_SIZE);
 
 	/* It will stand within a line of a message or a header. */
 	escape_text(input->label, AFE_WORD_SIZE, label, KEEP_UTF8);
