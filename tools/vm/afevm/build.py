@@ -57,17 +57,18 @@ def _kbuild(kernel: Kernel, folder: str, sources: dict[Path, bytes],
 
     def make(copy: Path, results: Path) -> None:
         arch.need_compiler()
-        flags = []
+        # Debugging information would take a fifth of the time, and the guest has no use for it.
+        flags = "KCFLAGS=-g0"
         if arch != ARM64:
             (copy / "no-tables.h").write_text(_NO_DEVICE_TABLES)
-            flags = [f"KCFLAGS=-include {copy}/no-tables.h"]
-        call("make", "-C", kernel.kdir, f"M={copy / folder}", JOBS, *flags,
+            flags += f" -include {copy}/no-tables.h"
+        call("make", "-C", kernel.kdir, f"M={copy / folder}", JOBS, flags,
              f"ARCH={arch.kernel_name}", f"CROSS_COMPILE={arch.cross}", *options,
              "modules", doing=f"building modules for the {kernel.name} kernel")
         shutil.copy(copy / folder / "Module.symvers", results)
         for line in (copy / folder / "modules.order").read_text().split():
             module = (copy / folder / line).with_suffix(".ko")
-            call(arch.cross + "strip", "-g", "-o", results / module.name, module)
+            shutil.copy(module, results)
 
     return _build(f"{kernel.kdir} {folder}", sources, make)
 
@@ -107,7 +108,7 @@ def programs(folder: str = "tools/afe", arch: Arch = ARM64) -> list[Path]:
     """Return the programs that a folder's Makefile leaves in $(O)."""
     def make(copy: Path, results: Path) -> None:
         call("make", "-C", copy / folder, JOBS, f"O={copy}/out", f"CC={compiler}",
-             doing=f"building {folder}")
+             "CFLAGS=-O2", doing=f"building {folder}")
         for file in (copy / "out").iterdir():
             if file.is_file() and not file.suffix:
                 shutil.copy(file, results)

@@ -20,6 +20,10 @@ _MODULES = ("virtio_mmio", "virtio_console", "virtio_net", "9pnet_virtio",
             "industrialio", "industrialio-buffer-dmaengine")
 # This is kept beside the image of a stock kernel, to try an overlay on.
 PI_4_TREE = "bcm2711-rpi-4-b.dtb"
+# No memory of the driver reaches these folders of the debug kernel, which build a third faster
+# without the sanitizers. Kbuild expands the condition for each folder.
+_NO_SANITIZERS = [f"{name}_SANITIZE=$(if $(filter net net/% fs/9p fs/netfs kernel/trace,$(obj)),n)"
+                  for name in ("KASAN", "UBSAN")]
 
 
 @dataclass(frozen=True)
@@ -163,7 +167,7 @@ def _debug() -> Kernel:
         ARM64.need_compiler()
         for program in ("flex", "bison", "bc"):
             need(program, program)
-        kbuild = ["make", "-C", str(tree), f"O={path}", "ARCH=arm64",
+        kbuild = ["env", *_NO_SANITIZERS, "make", "-C", str(tree), f"O={path}", "ARCH=arm64",
                   f"CROSS_COMPILE={CROSS}", JOBS]
         call(*kbuild, "tinyconfig")
         call(tree / "scripts/kconfig/merge_config.sh", "-m", "-O", path,
@@ -174,9 +178,9 @@ def _debug() -> Kernel:
         if lost:
             raise Error(f"Kconfig dropped from debug.config: {lost}")
         call(*kbuild, "Image", "modules",
-             doing="building the debug kernel, once, in 10 to 20 minutes")
+             doing="building the debug kernel, once, in about 10 minutes")
 
-    path = cache.entry(f"debug-{cache.digest(version, *wanted)}", make)
+    path = cache.entry(f"debug-{cache.digest(version, *wanted, *_NO_SANITIZERS)}", make)
     return Kernel("debug", ARM64, path / "arch/arm64/boot/Image", path, [])
 
 

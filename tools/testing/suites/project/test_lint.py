@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TypeVar
 
 import pytest
 
@@ -16,6 +17,7 @@ import checkout
 from afevm import build, cache, kernels
 from afevm.host import CROSS, JOBS, TOP, call
 
+Item = TypeVar("Item")
 PYTHON = "/usr/bin/python3"
 DRIVER, TIMER = "drivers/iio/adc/wm8199/wm8199", "drivers/iio/adc/wm8199/timer/wm8199-timer"
 MODULES = (DRIVER, TIMER, f"{build.BOARD}/afe-sim")
@@ -35,10 +37,10 @@ def expect_none(text: str) -> None:
         pytest.fail(text, pytrace=False)
 
 
-def expect_each_clean(paths: list[Path], lint: Callable[[Path], str]) -> None:
-    assert paths
+def expect_each_clean(items: list[Item], lint: Callable[[Item], str]) -> None:
+    assert items
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        expect_none("".join(pool.map(lint, paths)))
+        expect_none("".join(pool.map(lint, items)))
 
 
 def scripts(interpreter: str) -> list[Path]:
@@ -63,19 +65,22 @@ def test_checkpatch() -> None:
     passed.mkdir(exist_ok=True)
     checker = cache.digest(*command, script.read_bytes())
 
-    def lint(path: Path) -> str:
-        note = passed / cache.digest(checker, str(path),
-                                     (copy / path).read_bytes())
-        # These two call libraries whose names are in mixed case.
-        more = ["--ignore=CAMELCASE"] * (path.name in ("png.c", "tiff.c"))
-        text = "" if note.exists() else complaints(*command, *more, path, cwd=copy)
-        if not text:
-            note.touch()
+    def lint(paths: list[Path]) -> str:
+        notes = {path: passed / cache.digest(checker, str(path), (copy / path).read_bytes())
+                 for path in paths}
+        new = [path for path in paths if not notes[path].exists()]
+        more = ["--ignore=CAMELCASE"] * (paths == mixed_case)
+        text = complaints(*command, *more, *new, cwd=copy) if new else ""
+        for path in [] if text else new:
+            notes[path].touch()
         return text
 
-    # In a copy, as it leaves a file of its own where it runs
+    # These two call libraries whose names are in mixed case.
+    mixed_case = checkout.files("png.c", "tiff.c")
+    others = [path for path in checkout.files("*.[ch]") if path not in mixed_case]
+    # In a copy, as it leaves a file of its own where it runs. Half of its time is its start.
     with checkout.kept_copy("checkpatch") as copy:
-        expect_each_clean(checkout.files("*.[ch]"), lint)
+        expect_each_clean([mixed_case, *(others[n::16] for n in range(16))], lint)
 
 
 def test_licence_lines() -> None:
@@ -134,7 +139,7 @@ def built(kernel: str) -> Iterator[Path]:
         # This sparse does not see a guard() release its lock.
         sparse = ["C=1", "CF=-Wno-context"]
         # The suites cannot be linked to a kernel without KUnit, only compiled.
-        targets = {".": ["CONFIG_WM8199_KUNIT_TEST=m", "KCFLAGS=-DCONFIG_KUNIT", *sparse,
+        targets = {".": ["CONFIG_WM8199_KUNIT_TEST=m", "KCFLAGS=-g0 -DCONFIG_KUNIT", *sparse,
                          *(f"{module}.o" for module in (DRIVER, TIMER, "kunit/wm8199-kunit"))],
                    build.BOARD: [*sparse, "afe-sim.o"]}
     kdir = kernels.headers(kernel, "arm64")
@@ -146,7 +151,7 @@ def built(kernel: str) -> Iterator[Path]:
             call("make", "-C", copy, "clean")
         clean.unlink(missing_ok=True)
         text = "".join(call("make", "-s", JOBS, "-C", kdir, f"M={copy / folder}", "ARCH=arm64",
-                            f"CROSS_COMPILE={CROSS}", "W=1", *options)
+                            f"CROSS_COMPILE={CROSS}", "W=1", "KCFLAGS=-g0", *options)
                        for folder, options in targets.items())
         expect_none(re.sub(r"(?m)^Skipping BTF generation.*\n", "", text))
         clean.touch()
