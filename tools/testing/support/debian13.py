@@ -9,10 +9,11 @@ from afevm.host import call
 
 # The mounts are private, so they end with the command and the cache can be deleted.
 _ENTER = """set -e
-root=$1; shift
+root=$1 user=$2; shift 2
 mount --rbind /dev "$root/dev"
 mount -t proc proc "$root/proc"
-exec chroot "$root" env -i -C /root/checkout HOME=/root PATH=/usr/sbin:/usr/bin "$@"
+exec chroot --userspec="$user" "$root" env -i -C /home/checkout HOME=/home \\
+    PATH=/usr/sbin:/usr/bin "$@"
 """
 # How this machine reaches the mirror
 _NETWORK = ("etc/hosts", "etc/resolv.conf")
@@ -37,6 +38,6 @@ def root() -> Path:
     return path
 
 
-def command(path: Path, *argv: str) -> list[str]:
-    """Return what runs a command in /root/checkout of that root."""
-    return ["unshare", "--mount", "sh", "-c", _ENTER, "sh", str(path), *argv]
+def command(path: Path, user: str, *argv: str) -> list[str]:
+    """Return what runs a command in /home/checkout of that root."""
+    return ["unshare", "--mount", "sh", "-c", _ENTER, "sh", str(path), user, *argv]

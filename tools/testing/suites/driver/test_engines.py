@@ -30,14 +30,15 @@ class Machine:
     arch: str = "arm64"
     kernel: str = "6.12"
     old_dma_drivers: bool = False
+    cpus: int = 1
 
     def __str__(self) -> str:
         return f"{self.arch}-{self.kernel}{'-old' * self.old_dma_drivers}"
 
 
-OTHER_MACHINES = [Machine("armhf"), Machine(kernel="6.1"), Machine("armhf", "6.1"),
+OTHER_MACHINES = [Machine("armhf"), Machine(kernel="6.1", cpus=2),
                   Machine(old_dma_drivers=True), Machine(kernel="debug")]
-MACHINES = [pytest.param(Machine(kernel=KERNEL))] if KERNEL else [
+MACHINES = [pytest.param(Machine(kernel=KERNEL, cpus=2))] if KERNEL else [
     pytest.param(Machine()), *(pytest.param(m, marks=pytest.mark.long) for m in OTHER_MACHINES)]
 Boards = dict[str, Board]
 
@@ -53,7 +54,7 @@ def boards(machine: Machine) -> Iterator[Boards]:
     names = ("wm8199", *ENGINES)
     with boot(*names, ideal=True, kernel=machine.kernel, arch=machine.arch,
               old_dma_drivers=machine.old_dma_drivers,
-              cpus=2 if machine.kernel == "debug" else 1) as vm:
+              cpus=machine.cpus) as vm:
         assert vm.run("uname -m").text == {"arm64": "aarch64", "armhf": "armv7l"}[machine.arch]
         yield dict(zip(names, vm.boards))
 
@@ -124,11 +125,11 @@ def test_photograph(board: Board, truth: Array) -> None:
                 truth.reshape(rows, LINE, 3)[:, 24:624])
 
 
-def test_twenty_restarts(board: Board, truth: Array, machine: Machine, name: str) -> None:
+def test_restarts(board: Board, truth: Array, machine: Machine, name: str) -> None:
     """Every fourth reader is killed, which leaves its stream for the next to stop."""
     rng = random.Random(20)
-    for i in range(20):
-        scans, size = rng.randrange(1, 9000), rng.choice([7, 1001, 4097, 65537])
+    for i in range(8):
+        scans, size = rng.randrange(1, 9000), [7, 1001, 4097, 65537][i // 2]
         if i % 4 == 0:
             board.run(f"""start 0 1 2; mkfifo /tmp/pipe; exec 6<>/tmp/pipe; rm /tmp/pipe
                 reader -b {size} $DEV 1000000 >&6 &

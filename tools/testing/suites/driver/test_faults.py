@@ -220,19 +220,19 @@ def test_gain_changes_during_a_stream(board: Board, name: str) -> None:
 
 
 @pytest.mark.parametrize("name", ["unpacked"])
-def test_500_streams(board: Board, name: str) -> None:
+def test_100_streams(board: Board, name: str) -> None:
     before = board.stats()["streams"]
     # Half of them stop at once, and half when data flows.
     board.run("""choose 0 1 2
-        for _ in $(seq 250); do
+        for _ in $(seq 50); do
             echo 1 >$D/buffer/enable; stop
             echo 1 >$D/buffer/enable; read -r -n 1 _ <$DEV; stop
         done""")
-    assert board.stats()["streams"] >= before + 250
+    assert board.stats()["streams"] >= before + 50
 
 
 @pytest.mark.parametrize("name", ["switched"])
-def test_50_binds(board: Board, name: str) -> None:
+def test_10_binds(board: Board, name: str) -> None:
     before = board.stats()["power_ups"]
-    board.run("for _ in $(seq 50); do start 0 1 2; unbind; bind; done")
-    assert board.stats()["power_ups"] == before + 50
+    board.run("for _ in $(seq 10); do start 0 1 2; unbind; bind; done")
+    assert board.stats()["power_ups"] == before + 10

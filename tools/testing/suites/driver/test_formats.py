@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""Each part streams bit-exact in each of its layouts, on the stock kernels."""
+"""Each part streams bit-exact in each of its layouts."""
 
 from collections.abc import Iterator
 from itertools import combinations
@@ -73,9 +73,10 @@ DESIGNS = {
 }
 
 
-@pytest.fixture(scope="module", params=["6.12", "6.1"])
-def boards(request: pytest.FixtureRequest) -> Iterator[dict[str, Board]]:
-    with boot_designs(DESIGNS, request.param) as booted:
+# Most suites run on 6.12, so this one tries every set of channels on the older IIO core.
+@pytest.fixture(scope="module")
+def boards() -> Iterator[dict[str, Board]]:
+    with boot_designs(DESIGNS, "6.1") as booted:
         yield booted
 
 

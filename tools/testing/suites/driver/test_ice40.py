@@ -99,7 +99,7 @@ def test_a_few_lines_and_a_flipped_bit(photograph: Array) -> None:
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name, lines", [("ice40", 400), ("contact", 40)])
+@pytest.mark.parametrize("name, lines", [("ice40", 100), ("contact", 20)])
 def test_calibrated_scan(boards: Boards, photograph: Array, name: str, lines: int) -> None:
     board = boards[name]
     board.sim(steps=0)

@@ -57,7 +57,7 @@ CASES = cases_in_sources()
 @pytest.fixture(scope="module")
 def vm() -> Iterator[Guest]:
     # User-Mode Linux cannot force interrupts into threads.
-    with boot("wm8199", kernel="debug", append="threadirqs", cpus=2) as guest:
+    with boot("wm8199", kernel="debug", append="threadirqs") as guest:
         yield guest
 
 

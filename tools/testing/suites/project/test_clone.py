@@ -1,9 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0
-"""A newcomer's first commands: git clone, then make demo."""
+"""A newcomer's first commands: git clone, then make demo. test_debian13.py scans the photograph."""
 
-import os
-import pwd
-import shutil
 import subprocess
 import tempfile
 from collections.abc import Iterator
@@ -17,12 +14,10 @@ from afevm.host import Error, call
 
 pytestmark = pytest.mark.long
 
-NOBODY = pwd.getpwnam("nobody")
-
 
 @pytest.fixture
 def home() -> Iterator[Path]:
-    """A folder that any user can reach, with the checkout as "origin"."""
+    """A folder with the checkout as "origin"."""
     with tempfile.TemporaryDirectory() as folder:
         origin = checkout.copy(Path(folder, "origin"))
         (origin / ".copied").unlink()
@@ -33,26 +28,8 @@ def home() -> Iterator[Path]:
         yield Path(folder)
 
 
-def cache_of_nobody() -> Path:
-    """Root's cache is closed to others, so it only points to this one."""
-    with cache.locked("cache-of-nobody") as link:
-        if not link.exists() or link.stat().st_uid != NOBODY.pw_uid:
-            folder = tempfile.mkdtemp(prefix="wm8199-", dir="/var/tmp")
-            shutil.chown(folder, NOBODY.pw_uid)
-            link.unlink(missing_ok=True)
-            link.symlink_to(folder)
-    return link.resolve()
-
-
-def clone_and_demo(home: Path, name: str, *arguments: str,
-                   nobody: bool = False) -> Path:
-    prefix = ["env", f"HOME={home}", "PATH=/usr/bin:/bin",
-              f"WM8199_CACHE={cache_of_nobody() if nobody else cache.root()}"]
-    if nobody:
-        call("chown", "-R", str(NOBODY.pw_uid), home)
-        prefix += ["setpriv", f"--reuid={NOBODY.pw_uid}",
-                   f"--regid={NOBODY.pw_gid}", "--clear-groups"]
-
+def clone_and_demo(home: Path, name: str, *arguments: str) -> Path:
+    prefix = ["env", f"HOME={home}", "PATH=/usr/bin:/bin", f"WM8199_CACHE={cache.root()}"]
     clone = home / name
     call(*prefix, "git", "clone", f"file://{home}/origin", clone, cwd=home)
     text = call(*prefix, "timeout", "1500", "make", "demo", *arguments,
@@ -72,18 +49,10 @@ def mean(picture: Path, left: int, width: int) -> float:
         ["pamsumm", "-mean", "-normalize", "-brief"], input=part))
 
 
-@pytest.mark.skipif(os.geteuid() != 0, reason="the tests do not run as root")
-def test_as_root(home: Path) -> None:
-    scan = clone_and_demo(home, "scanner")
-    assert "PPM raw" in call("pamfile", scan)
-    assert 0.1 < mean(scan, 0, 400) < 0.9
-
-
-def test_as_user_with_spaces(home: Path) -> None:
+def test_own_scene_and_spaces(home: Path) -> None:
     scene = home / "my scene.pgm"
     scene.write_bytes(b"P5 64 16 255\n" + (b"\x20" * 32 + b"\xe0" * 32) * 16)
-    scan = clone_and_demo(home, "my scanner", f"SCENE={scene}",
-                          nobody=os.geteuid() == 0)
+    scan = clone_and_demo(home, "my scanner", f"SCENE={scene}")
     assert "PPM raw, 64 by 16" in call("pamfile", scan)
     assert mean(scan, 0, 32) + 0.3 < mean(scan, 32, 32)
 

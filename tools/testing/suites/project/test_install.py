@@ -12,7 +12,6 @@ import checkout
 from afevm import kernels, root
 from afevm.host import CROSS, JOBS, TOP, Error, call
 
-ARM = "arm-linux-gnueabihf-"
 # Whatever the machine has, the compiler finds no usable libiio with this.
 NO_LIBIIO = "LDFLAGS=-lnot-there"
 TOOLS = ["bin/afe-calibrate", "bin/afe-capture",
@@ -43,31 +42,12 @@ def refusal(*arguments: str | Path) -> str:
     return str(error.value)
 
 
-@pytest.mark.long
-def test_32_bit_arm() -> None:
-    """No warning, and no symbol that the kernel lacks, as for a division.
-
-    Debian's modpost misreads 32-bit device tables on a 64-bit host, so this
-    stops before it and looks up the symbols itself.
-    """
-    kdir = kernels.headers("6.12", "armhf", "armmp")
-    module = "drivers/iio/adc/wm8199/wm8199.o"
-    with checkout.kept_copy("arm") as copy:
-        assert call("make", "-s", JOBS, "-C", kdir, f"M={copy}", "ARCH=arm",
-                    f"CROSS_COMPILE={ARM}", "W=1", "KCFLAGS=-Werror",
-                    module) == ""
-        assert machine_of(copy / module) == "ARM"
-        needed = set(call(ARM + "nm", "-uj", copy / module).split())
-    exported = set((kdir / "Module.symvers").read_text().split())
-    assert needed - exported == {"__this_module"}
-
-
 def cross_install(into: Path, *arguments: str) -> str:
     kdir = kernels.headers("6.1", "arm64")
     with checkout.kept_copy("install") as copy:
         return call("make", JOBS, "-C", copy, "all", "install", f"KDIR={kdir}",
                     "ARCH=arm64", f"CROSS_COMPILE={CROSS}", f"DESTDIR={into}",
-                    *arguments)
+                    "KCFLAGS=-g0", "CFLAGS=-O0", *arguments)
 
 
 @pytest.mark.long

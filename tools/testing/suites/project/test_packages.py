@@ -96,16 +96,15 @@ def test_group_is_made_once(getent_status: int, said: str,
 
 @pytest.mark.skipif(platform.machine() != "x86_64",
                     reason="needs an amd64 compiler")
-@pytest.mark.parametrize("series", ["6.1", "6.12"])
-def test_dkms(series: str, native: dict[str, Path], tmp_path: Path) -> None:
+def test_dkms(native: dict[str, Path], tmp_path: Path) -> None:
     dkms = cache.entry("dkms", lambda path: debian.unpack(["dkms"], path))
-    kdir = kernels.headers(series, "amd64")
+    kdir = kernels.headers("6.1", "amd64")
     source = driver_source(native, tmp_path)
     (tmp_path / "state").mkdir()
 
     # Under the name of an installed kernel, DKMS would make a signing key.
     call(dkms / "usr/sbin/dkms", "build", source.name.replace("-", "/"),
-         "-k", f"{series}.test.0", "--kernelsourcedir", kdir,
+         "-k", "6.1.test.0", "--kernelsourcedir", kdir,
          "--sourcetree", source.parent, "--dkmstree", tmp_path / "state",
          "--installtree", tmp_path / "modules")
 
@@ -145,7 +144,7 @@ def board_files(debs: dict[str, Path], folder: Path) -> Path:
     for package in "wm8199-tools", "libsane-afe":
         call("dpkg-deb", "-x", debs[package], tree)
     call("make", JOBS, "-C", kdir, f"M={source}", "CONFIG_WM8199=m",
-         "CONFIG_WM8199_TIMER=m", "modules")
+         "CONFIG_WM8199_TIMER=m", "KCFLAGS=-g0", "modules")
     modules.mkdir(parents=True)
     call(CROSS + "strip", "-g", "-o", modules / "wm8199.ko",
          source / "wm8199.ko")

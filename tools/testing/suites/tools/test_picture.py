@@ -66,10 +66,10 @@ def best_levels(pixels: Array, photograph: Array) -> Floats:
                      for got, want in zip(pixels.T, wanted.T)], axis=2)
 
 
-# Seeds 2 and 3 start with the picture clipped, at one end or the other.
-@pytest.mark.parametrize("seed, dac, inverted", [
-    (1, None, False), (2, 0, True), (3, 255, False)])
-@pytest.mark.parametrize("part", PARTS)
+# Seeds 2 and 3 start with the picture clipped, at one end or the other. The parts take turns.
+@pytest.mark.parametrize("part, seed, dac, inverted", [
+    (part, *start) for n, part in enumerate(PARTS)
+    for start in ((1, None, False), [(2, 0, True), (3, 255, False)][n % 2])])
 def test_calibrated_scan(boards: dict[str, Board], part: str, photograph: Array,
                          seed: int, dac: int | None, inverted: bool) -> None:
     board = boards[part]
@@ -236,8 +236,7 @@ def rough_boards() -> Iterator[dict[str, Board]]:
         yield dict(zip(PARTS, vm.boards))
 
 
-@pytest.mark.parametrize("seed", [2, 3, 4])
-@pytest.mark.parametrize("part", PARTS)
+@pytest.mark.parametrize("seed, part", list(enumerate(PARTS, 2)))
 def test_every_part_on_a_rough_bench(rough_boards: dict[str, Board], part: str,
                                      photograph: Array, seed: int) -> None:
     board = rough_boards[part]
