@@ -86,8 +86,9 @@ def test_no_files_call_each_other_in_a_circle(folder: str) -> None:
 
 def test_only_the_programs_name_their_options() -> None:
     paths = [*SOURCES.glob("lib/*/*.[ch]"), *SOURCES.glob("sane/*.c")]
-    assert paths and [path for path in paths
-                      if re.search(r'"[^"\n]*(--[a-z]| -[a-z] )', path.read_text())] == []
+    # A message may give a command of iconv, whose options are not ours.
+    option = re.compile(r'"((?!iconv )[^"\n])*(--[a-z]| -[a-z] )')
+    assert paths and [path for path in paths if option.search(path.read_text())] == []
 
 
 def test_programs_use_only_the_public_headers() -> None:
@@ -104,8 +105,9 @@ def test_shading_of_every_code_in_any_locale(pipeline: Path, tmp_path: Path, ord
     darks = rng.uniform(0, 65535 - spans)
     levels = np.array([(0, 65535), (40, 72), (65503, 65535), *zip(darks, darks + spans)]).round(2)
     levels = levels[:, ::order]
-    text = ("afe-calibration 1\npart wm8199\nline_length {0}\nline_active_start 0\n"
-            "line_active_length {0}\n\n\ninput voltage0\n# pixel, dark, white\n".format(len(levels))
+    text = ("afe-calibration 3\npart wm8199\nline_length {0}\nline_active_start 0\n"
+            "line_active_length {0}\n\n\ninput voltage0\noffset_step 0.00\n"
+            "# pixel, dark, white\n".format(len(levels))
             + "".join(f"{x} {dark:.2f} {white:.2f}\n" for x, (dark, white) in enumerate(levels))
             + "\nend\n")
     (tmp_path / "a.cal").write_text(text)
