@@ -115,7 +115,7 @@ static int parse_head(struct parser *p, struct calibration *cal)
 		return fail_unfinished(p);
 	if (!at(p, MAGIC, 2))
 		return afe_fail(p->text.afe,
-				"%s is no calibration file: it does not start with '%s VERSION'",
+				"%s is no calibration file: it does not start with '%s VERSION'; save a spreadsheet with tabs between its cells and no quotes",
 				p->text.name, MAGIC);
 	if (!parse_pixels(p->words[1], &cal->version) || !cal->version ||
 	    cal->version > CAL_VERSION)

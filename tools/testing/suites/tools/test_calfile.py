@@ -161,6 +161,8 @@ def test_every_truncation_is_named(read: Reader) -> None:
 @pytest.mark.parametrize("old, new, words", [
     (rb"calibration 1", b"calibration 4", "has format version 4"),
     (rb"^afe-", b"P6 ", "is no calibration file"),
+    (rb" ", b";", "save a spreadsheet with tabs"),
+    (rb"^afe-calibration ", b'"afe-calibration"\t', "and no quotes"),
     (rb"\n25 .*", b"\nmasked 5 100", "FILE:24: expected 'PIXEL DARK WHITE'"),
     (rb"\npart", b"\n\0", "FILE:2: this is not UTF-8 text"),
     (rb"length 68", b"length 68.5", "FILE:3: expected 'line_length PIXELS'"),
