@@ -86,9 +86,10 @@ def test_no_files_call_each_other_in_a_circle(folder: str) -> None:
 
 def test_only_the_programs_name_their_options() -> None:
     paths = [*SOURCES.glob("lib/*/*.[ch]"), *SOURCES.glob("sane/*.c")]
-    # A message may give a command of iconv, whose options are not ours.
-    option = re.compile(r'"((?!iconv )[^"\n])*(--[a-z]| -[a-z] )')
-    assert paths and [path for path in paths if option.search(path.read_text())] == []
+    # A message may give this iconv command, whose options are not ours.
+    texts = {path: path.read_text().replace("iconv -f UTF-16 -t UTF-8", "") for path in paths}
+    assert paths and [path for path in paths
+                      if re.search(r'"[^"\n]*(--[a-z]| -[a-z] )', texts[path])] == []
 
 
 def test_programs_use_only_the_public_headers() -> None:

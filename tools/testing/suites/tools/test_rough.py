@@ -149,7 +149,7 @@ def test_nothing_is_tracked_without_masked_pixels(boards: Boards) -> None:
 
 def test_version_1_is_applied_without_tracking(board: Board) -> None:
     assert calibrate(board, "-i green").status == OK
-    board.run("sed -i '1s/3/1/; /^masked/d; /^offset_step/d' a.cal")
+    board.run("sed -i '1s/.*/afe-calibration 1/; /^masked/d; /^offset_step/d' a.cal")
     board.sim(dark_uv=30_000)
     assert gray(board, 2, "-i green").mean() > 0.03
     assert "a new calibration would also track black" in capture(
