@@ -6,7 +6,7 @@
 
 #include "args.h"
 
-/* No part comes near this. Being under 1000, it keeps a gain of 1,000 from being ambiguous. */
+/* No part comes near this gain. A limit under 1000 keeps a gain of 1,000 unambiguous. */
 #define MAX_GAIN	999
 #define MAX_EXPOSURE_S	86400
 #define MIN_LINE_RATE	0.000001

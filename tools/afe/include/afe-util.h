@@ -32,7 +32,7 @@ int afe_run_scan_command(struct afe *afe, const char *command, const struct afe_
 struct afe_number_rule {
 	double min;
 	double max;
-	/* It has no decimal mark. */
+	/* The number has no decimal mark. */
 	bool whole;
 	/* A point is a decimal mark, even where it could separate thousands. */
 	bool in_option;
@@ -41,7 +41,7 @@ struct afe_number_rule {
 /* Digits with an optional sign, and at most one decimal point or decimal comma */
 bool afe_parse_decimal(const char *text, double *value);
 /*
- * The same, for a number that a person wrote. It is refused as ambiguous if its mark could
+ * Parse a number that a person wrote. The number is refused as ambiguous if its decimal mark could
  * also separate thousands, and both readings are in range. A refusal leaves its reason in @why.
  */
 bool afe_parse_number(const char *text, const struct afe_number_rule *rule, double *value,
@@ -51,7 +51,7 @@ bool afe_same_word(const char *a, const char *b);
 /* Return what follows @start, or NULL if @text does not begin with it. */
 const char *afe_after(const char *text, const char *start);
 
-/* The caller fills in the first part, leaves the rest zero, and frees @buffer in the end. */
+/* A text file being read. The caller fills in the first part, zeroes the rest and frees @buffer. */
 struct afe_text {
 	struct afe *afe;
 	FILE *file;

@@ -210,7 +210,7 @@ void afe_device_close(struct afe_device *dev);
 int afe_device_for_each(struct afe *afe, const struct afe_address *address,
 			int (*visit)(struct afe_device *dev, void *user), void *user);
 const struct afe_info *afe_device_info(const struct afe_device *dev);
-/* Read the path of its node in the device tree. */
+/* Read the path of the device's node in the device tree. */
 int afe_device_node(struct afe_device *dev, char node[AFE_NODE_SIZE]);
 int afe_device_settings(struct afe_device *dev, struct afe_settings *settings);
 /* Read the limits of a level, and its value on the input that a gray scan would use first. */

@@ -14,7 +14,7 @@
 struct keyword {
 	const char *name;
 	size_t offset;
-	/* This is all zeros for a text. */
+	/* The rule is all zeros for a keyword whose value is text. */
 	struct afe_number_rule rule;
 };
 

@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-# These keep the meaning.
+# These edits keep a file's meaning.
 EDITS: dict[str, Callable[[bytes], bytes]] = {
     "stored": lambda text: text,
     "crlf": lambda text: text.replace(b"\n", b"\r\n"),
@@ -24,7 +24,7 @@ EDITS: dict[str, Callable[[bytes], bytes]] = {
     "no-last-newline": bytes.rstrip,
 }
 
-# These are refused. Each is given the text as a string.
+# These forms are refused. Each function is given the text as a string.
 UTF_16: dict[str, Callable[[str], bytes]] = {
     "notepad": lambda text: ("# \u00e4 \U0001f5a8\n" + text).replace("\n", "\r\n").encode("utf-16"),
     "blank first line": lambda text: ("\n" + text).encode("utf-16"),

@@ -22,7 +22,7 @@ int afe_text_refuse(const struct afe_text *text, const char *format, ...)
 	return afe_fail(text->afe, "%s:%u: %s", text->name, text->number, why);
 }
 
-/* UTF-16 has a zero byte in each ASCII character. Its first line may be only its mark. */
+/* UTF-16 has a zero byte in each ASCII character. A blank first line has only the BOM. */
 static bool is_text(const char *line, size_t len)
 {
 	for (size_t i = 0; i < len; i++)
@@ -56,7 +56,7 @@ static int read_line(struct afe_text *text)
 	return 1;
 }
 
-/* In Latin-1 that space is one byte, which in UTF-8 never follows ASCII. */
+/* In Latin-1 a no-break space is the byte 0xa0, which in UTF-8 never follows ASCII. */
 static bool is_no_break_space(const char *line, const char *c)
 {
 	return afe_after(c, "\u00a0") || afe_after(c, "\u2007") || afe_after(c, "\u202f") ||

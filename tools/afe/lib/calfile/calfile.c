@@ -202,7 +202,7 @@ static int parse_setting(struct parser *p, struct afe_settings *settings)
 		return refuse(p, "too many settings");
 	if (settings_find(settings, p->words[1]))
 		return refuse(p, "this setting was given before");
-	/* No other setting reaches 1000, so no other can be ambiguous. */
+	/* Only the sampling frequency reaches 1000, so no other setting can be ambiguous. */
 	if (!strcmp(p->words[1], "sampling_frequency") &&
 	    parse_decimal(p, p->words[2], 1, MAX_HZ, &hz))
 		return -1;

@@ -15,7 +15,7 @@
 struct cal_pixel {
 	unsigned int number;
 	bool dead;
-	/* The number of its line in the file */
+	/* The number of the pixel's line in the file */
 	unsigned int line;
 	/* In ADC codes. White is the lower one where the code falls with light. */
 	float dark;

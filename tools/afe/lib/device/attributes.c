@@ -8,7 +8,7 @@
 
 #include "device/device.h"
 
-/* Fail for the read that last gave an @error. */
+/* Fail with a message that gives @error and the attribute whose read last failed. */
 int cannot_read(struct afe_device *dev, int error)
 {
 	return afe_fail(dev->afe, "%s: cannot read %s: %s", dev->info.name, dev->unreadable,
@@ -26,7 +26,7 @@ int try_get(struct afe_device *dev, const char *attr, char value[AFE_WORD_SIZE])
 	return ret;
 }
 
-/* The result is that of try_get(). */
+/* Read a counter attribute. Return 0 or -errno, with no message. */
 int try_count(struct afe_device *dev, const char *attr, uint32_t *count)
 {
 	char text[AFE_WORD_SIZE];

@@ -228,7 +228,7 @@ static int find_attr(struct link *link, const char *attr)
 	return 0;
 }
 
-/* This asks only the list of attributes that the link got when it was opened. */
+/* Look @attr up in the list that the link got when it was opened, without reading the device. */
 bool link_lacks(struct link *link, const char *attr)
 {
 	return find_attr(link, attr) == -ENOENT;

@@ -200,7 +200,7 @@ ssize_t motion_verify(struct stream *stream, ssize_t len)
 	return good;
 }
 
-/* The result is that of try_get(), for the last count of steps. */
+/* Return 0, or -errno with no message if the last count of steps cannot be read. */
 int motion_stop(struct stream *stream)
 {
 	struct link *link = stream->plan.dev->link;

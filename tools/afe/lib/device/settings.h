@@ -7,7 +7,7 @@
 /* The settings at one moment */
 struct snapshot {
 	struct afe_settings settings;
-	/* The drivers' count of changes to them */
+	/* The drivers' count of changes to the settings */
 	uint32_t changes;
 };
 

@@ -13,7 +13,7 @@ static const char counter_attrs[NUM_COUNTERS][AFE_WORD_SIZE] = {
 	[COUNT_CHANGES] = "analog_change_count",
 };
 
-/* The result is that of try_get(). A scan asks after every read, so a local file is kept open. */
+/* Return 0 or -errno, with no message. A scan asks after every read, so a local file stays open. */
 int device_count(struct afe_device *dev, enum counter counter, uint32_t *count)
 {
 	const char *attr = counter_attrs[counter];
@@ -106,7 +106,7 @@ int afe_device_settings(struct afe_device *dev, struct afe_settings *settings)
 	return settings_read(settings, dev, NULL);
 }
 
-/* Write those that differ, and go on after a failure. Only the @last pass tells of a write's. */
+/* Write each setting that differs, even after a failure. Only the @last pass reports a refusal. */
 static int write_pass(const struct afe_settings *settings, struct afe_device *dev, bool last)
 {
 	int ret = 0;
@@ -156,7 +156,7 @@ const char *unnamed_setting(const struct afe_device *dev)
 
 /*
  * Leave in *@changed words for what has changed since, or NULL. A setting that was put
- * back shows only in the driver's count, and so has no name. The result is that of try_get().
+ * back shows only in the driver's count, and so has no name. Return 0 or -errno, with no message.
  */
 int snapshot_compare(const struct snapshot *snapshot, struct afe_device *dev, const char **changed)
 {

@@ -221,7 +221,7 @@ int switch_light(struct afe_device *dev, bool on, const struct layout *layout,
 	return dev->afe->callbacks.light(dev->afe->callbacks.user, on);
 }
 
-/* The result is that of try_get(). */
+/* Read the counts of taken and missed triggers. Return 0 or -errno, with no message. */
 int timer_triggers(struct afe_device *dev, struct triggers *triggers)
 {
 	return try_count(dev, TIMER_ATTR("trigger_count"), &triggers->taken) ?:

@@ -75,10 +75,10 @@ def test_checkpatch() -> None:
             notes[path].touch()
         return text
 
-    # These two call libraries whose names are in mixed case.
+    # These two files call libraries whose names are in mixed case.
     mixed_case = checkout.files("png.c", "tiff.c")
     others = [path for path in checkout.files("*.[ch]") if path not in mixed_case]
-    # In a copy, as it leaves a file of its own where it runs. Half of its time is its start.
+    # checkpatch leaves a file where it runs, so it runs in a copy. Starting takes half its time.
     with checkout.kept_copy("checkpatch") as copy:
         expect_each_clean([mixed_case, *(others[n::16] for n in range(16))], lint)
 

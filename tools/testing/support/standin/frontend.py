@@ -95,7 +95,7 @@ class FrontEnd(Device):
                         lambda differs: self._while_idle(False), listed=False)
 
     def gain(self, n: int) -> float:
-        """The attribute has only six decimals of this."""
+        """Return the exact gain of an input. Its attribute has only six decimals."""
         return nearest_gain(float(self.get(f"in_voltage{n}_hardwaregain")))
 
     def _while_idle(self, changes: bool) -> None:
