@@ -44,6 +44,10 @@ def _build(target: str, sources: dict[Path, bytes],
                 if not file.exists() or file.read_bytes() != text:
                     file.parent.mkdir(parents=True, exist_ok=True)
                     file.write_bytes(text)
+            # A Makefile's wildcard would still find a source that the checkout has lost.
+            for file in copy.rglob("*.c"):
+                if file.relative_to(copy) not in sources and not file.name.endswith(".mod.c"):
+                    file.unlink()
             make(copy, results)
         cache.prune("build-", _KEPT_BUILDS)
 
