@@ -178,6 +178,12 @@ static ssize_t wm8199_streams_read(struct iio_dev *indio_dev, uintptr_t private,
 	return sysfs_emit(buf, "%u\n", (u32)atomic_read(&st->streams));
 }
 
+static ssize_t wm8199_in_use_read(struct iio_dev *indio_dev, uintptr_t private,
+				  const struct iio_chan_spec *chan, char *buf)
+{
+	return sysfs_emit(buf, "%d\n", wm8199_buffer_is_open(indio_dev));
+}
+
 static ssize_t wm8199_changes_read(struct iio_dev *indio_dev, uintptr_t private,
 				   const struct iio_chan_spec *chan, char *buf)
 {
@@ -244,6 +250,7 @@ const struct iio_chan_spec_ext_info *devm_wm8199_ext_info(struct wm8199_state *s
 		WM8199_LINE_ATTR("line_masked_length", masked.length),
 		WM8199_ATTR("stream_error", wm8199_error_read, NULL, 0),
 		WM8199_ATTR("stream_count", wm8199_streams_read, NULL, 0),
+		WM8199_ATTR("stream_in_use", wm8199_in_use_read, NULL, 0),
 		WM8199_ATTR("stream_all_channels", wm8199_all_channels_read, NULL, 0),
 		WM8199_ATTR("analog_change_count", wm8199_changes_read, NULL, 0),
 		WM8199_ATTR("analog_settled", wm8199_settled_read, NULL, 0),

@@ -85,6 +85,7 @@ const struct iio_chan_spec_ext_info *devm_wm8199_ext_info(struct wm8199_state *s
 struct iio_dev *devm_wm8199_iio_alloc(struct device *dev);
 int devm_wm8199_iio_register(struct device *dev, struct iio_dev *indio_dev);
 unsigned int wm8199_buffer_length(struct wm8199_state *st);
+bool wm8199_buffer_is_open(struct iio_dev *indio_dev);
 void wm8199_buffer_wake(struct wm8199_state *st, bool failed);
 int wm8199_buffer_flush(struct iio_dev *indio_dev, unsigned int count);
 

@@ -132,7 +132,7 @@ module wm8199_scanner #(
 	always @(posedge mclk)
 		streaming_sync <= {streaming_sync[0], !ended[1]};
 
-	wire [31:0] triggers, missed, steps, step_limit;
+	wire [31:0] triggers, missed, gapless, steps, step_limit;
 	wire [1:0] next_control;
 	wire [15:0] control, trigger_skip;
 	wire [11:0] invert;
@@ -158,7 +158,8 @@ module wm8199_scanner #(
 		.bvalid(s_axi_bvalid), .bready(s_axi_bready),
 		.araddr(s_axi_araddr), .arvalid(s_axi_arvalid), .arready(s_axi_arready),
 		.rdata(s_axi_rdata), .rvalid(s_axi_rvalid), .rready(s_axi_rready),
-		.triggers(triggers), .missed(missed), .steps(steps), .stopped(timer_stopped),
+		.triggers(triggers), .missed(missed), .gapless(gapless), .steps(steps),
+		.stopped(timer_stopped),
 		.load(load), .step_limit(step_limit), .trigger_skip(trigger_skip),
 		.next_control(next_control), .control(control), .invert(invert),
 		.first(first), .lead(lead), .last(last), .shortest(shortest), .period(period),
@@ -172,7 +173,8 @@ module wm8199_scanner #(
 	) timer (
 		.mclk(mclk), .enabled(streaming_sync[1]), .overrun(fifo_overrun), .halted(halted),
 		.trigger(trigger),
-		.triggers(triggers), .missed(missed), .steps(steps), .stopped(timer_stopped),
+		.triggers(triggers), .missed(missed), .gapless(gapless), .steps(steps),
+		.stopped(timer_stopped),
 		.load(load), .step_limit(step_limit), .trigger_skip(trigger_skip),
 		.next_control(next_control), .control(control), .invert(invert),
 		.first(first), .lead(lead), .last(last), .shortest(shortest), .period(period),

@@ -24,6 +24,7 @@ module wm8199_timer #(
 	// wm8199_timer_regs
 	output reg [31:0] triggers = 0,
 	output reg [31:0] missed = 0,
+	output reg [31:0] gapless = 0,
 	output reg [31:0] steps = 0,
 	output wire stopped,
 	output wire load,
@@ -161,6 +162,8 @@ module wm8199_timer #(
 	// One trigger can wait for its row. Another in that time is counted as missed.
 	(* ASYNC_REG = "TRUE" *) reg [1:0] trigger_sync = 2'b00;
 	reg trigger_was = 1'b0, has_edge = 1'b0, count_taken = 1'b0, count_missed = 1'b0;
+	// This stream has missed a trigger, so its later rows follow a gap.
+	reg has_gap = 1'b0;
 	// Edges are at least four MCLK periods apart, so skipping is ready for the next.
 	reg [15:0] edges_to_skip = 0;
 	reg skipping = 1'b0;
@@ -186,6 +189,10 @@ module wm8199_timer #(
 			triggers <= triggers + 1'b1;
 		if (count_missed)
 			missed <= missed + 1'b1;
+
+		has_gap <= streaming && (has_gap || count_missed);
+		if (count_taken && !has_gap)
+			gapless <= gapless + 1'b1;
 	end
 
 	// Rows go on after the last step, as some DMA engines hold a line until more follow.

@@ -35,6 +35,7 @@ module wm8199_timer_regs #(
 
 	input wire [31:0] triggers,
 	input wire [31:0] missed,
+	input wire [31:0] gapless,
 	input wire [31:0] steps,
 	input wire stopped,
 	input wire load,
@@ -61,7 +62,7 @@ module wm8199_timer_regs #(
 			   PERIOD = 11, SHUTTER_FIRST = 12, SHUTTER_PERIOD = 13, LIGHT_END = 14,
 			   PULSE = 17, PATTERN = 20, WORDS = 24;
 	localparam [4:0] STEP_LIMIT = 24, TRIGGER_SKIP = 25, REVISION = 28, STEPS = 29,
-			 STOPPED = 30;
+			 STOPPED = 30, GAPLESS = 31;
 
 	assign awready = wready;
 	assign arready = !rvalid;
@@ -86,9 +87,10 @@ module wm8199_timer_regs #(
 			LAYOUT: rdata <= {STORED_SLOTS[15:0], MCLK_PER_PIXEL[15:0]};
 			TRIGGERS: rdata <= triggers;
 			MISSED: rdata <= missed;
-			REVISION: rdata <= 1;
+			REVISION: rdata <= 2;
 			STEPS: rdata <= steps;
 			STOPPED: rdata <= {31'd0, stopped};
+			GAPLESS: rdata <= gapless;
 			default: rdata <= 0;
 			endcase
 	end

@@ -211,6 +211,16 @@ def test_early_triggers_are_counted(bench: Bench) -> None:
     assert taken == len(lines) == 9 and taken + missed == 400
 
 
+def test_the_gapless_count_stops_at_each_streams_first_miss(bench: Bench) -> None:
+    """Of the three close triggers, the first starts a row, one waits, and the last is missed."""
+    counts = read(Reg.TRIGGERS, Reg.MISSED, Reg.GAPLESS)
+    record, _, _ = stream(bench, CIS, [*RGB, "external 1"], [
+        "enable 1", "run 1000", *triggers(3, 1500), *triggers(1, 200), *triggers(2, 5),
+        "run 1500", *triggers(4, 1500), "enable 0", "run 500", *counts,
+        "enable 1", "run 1000", *triggers(2, 1500), *counts])
+    assert [int(text) for text in record.answers if text][-6:] == [9, 1, 5, 11, 1, 7]
+
+
 def test_a_stream_does_not_start_before_its_trigger(bench: Bench) -> None:
     record, _, _ = stream(bench, CCD, [], ["external 1", *APPLY, "enable 1", "run 3000"])
     assert not len(record.words)
@@ -339,7 +349,7 @@ def test_a_line_outlasts_two_tokens_at_its_end(bench: Bench) -> None:
 
 def test_the_core_tells_how_it_was_built(bench: Bench) -> None:
     answers = bench(CCD, read(Reg.ID, Reg.LAYOUT, Reg.REVISION)).answers
-    assert list(map(int, answers[1:])) == [int.from_bytes(b"WLT1", "big"), 3 << 16 | 6, 1]
+    assert list(map(int, answers[1:])) == [int.from_bytes(b"WLT1", "big"), 3 << 16 | 6, 2]
 
 
 def pulse(start: int, end: int) -> int:

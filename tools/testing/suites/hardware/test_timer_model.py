@@ -23,7 +23,7 @@ from timer_harness import CORES, Board, Reg
 
 BOARD = Board(CORES[0], "contact", 16_000_000, 50, pulse_ns=1000)
 RATIO = BOARD.core.ratio
-REVISION = 1
+REVISION = 2
 Event = tuple[str, int, int]
 
 
@@ -64,7 +64,7 @@ def story(dice: random.Random, chapters: int) -> Iterator[Event]:
             yield from [("trigger", 1, 0), ("trigger", 0, 0)]
         else:
             yield "read", dice.choice([Reg.ID, Reg.LAYOUT, Reg.REVISION, Reg.STOPPED,
-                                       *[Reg.TRIGGERS, Reg.MISSED, Reg.STEPS] * 3]), 0
+                                       *[Reg.TRIGGERS, Reg.MISSED, Reg.GAPLESS, Reg.STEPS] * 3]), 0
 
 
 def run_model(events: list[tuple[int, Event]]) -> Numbers:

@@ -405,7 +405,7 @@ int sim_timer_fit(struct sim_board *board)
 	u32 slots = sim_port_pixel_bytes(&board->port, &board->chip) / sizeof(u16);
 	struct sim_timer *timer;
 	struct resource place;
-	u32 revision = 1;
+	u32 revision = 2;
 
 	if (!node)
 		return 0;

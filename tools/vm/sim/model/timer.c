@@ -51,6 +51,8 @@ u32 sim_core_read(const struct sim_core *core, unsigned int reg)
 		return core->triggers;
 	case CORE_MISSED:
 		return core->missed;
+	case CORE_GAPLESS:
+		return core->gapless;
 	case CORE_REVISION:
 		return core->revision;
 	case CORE_STEPS:
@@ -71,6 +73,7 @@ static void sim_core_end_stream(struct sim_core *core)
 	core->exposing = false;
 	core->storing = false;
 	core->pending = false;
+	core->has_gap = false;
 	core->edges_to_skip = 0;
 }
 
@@ -133,6 +136,8 @@ void sim_core_trigger(struct sim_core *core, bool level)
 		core->missed++;
 	else
 		core->triggers++;
+	core->has_gap |= core->pending;
+	core->gapless += !core->has_gap;
 	core->pending = true;
 }
 

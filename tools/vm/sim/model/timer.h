@@ -29,7 +29,8 @@ enum sim_core_reg {
 	CORE_REVISION = 28,
 	CORE_STEPS,
 	CORE_STOPPED,
-	CORE_WORDS = 32
+	CORE_GAPLESS,
+	CORE_WORDS
 };
 
 #define CORE_RUN		BIT(0)
@@ -59,6 +60,7 @@ struct sim_core {
 	u32 in_force[CORE_WORDS];
 	u32 triggers;
 	u32 missed;
+	u32 gapless;
 	u32 steps;
 
 	/* The pixel period in which events happen, and the first of the next line */
@@ -72,6 +74,7 @@ struct sim_core {
 	bool trigger_level;
 	u32 edges_to_skip;
 	bool pending;
+	bool has_gap;
 
 	/* The present line gathers @gathering if it exposes, and stores @stored if it stores. */
 	bool exposing;

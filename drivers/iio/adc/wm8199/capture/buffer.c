@@ -4,7 +4,7 @@
  *
  * The core's dmaengine buffer would not do. It hands out the stored bytes as
  * they are, and does not tell the reader about a gap or a DMA error. A buffer of
- * our own has to work round four things in industrialio-buffer.c:
+ * our own has to work round five things in industrialio-buffer.c:
  *
  * 1. The core wakes a reader for enough data, and never for an error. So from an
  *    error until the buffer is disabled the watermark is 0, which lets poll() and
@@ -24,6 +24,9 @@
  *    module. So the buffer and its operations lie in the IIO device's own memory,
  *    which the core frees. The first reference is never put, and so there is no
  *    release() for the core to call after the module has gone.
+ *
+ * 5. The core tells a driver of no open or close, and a buffer stays enabled when
+ *    its reader dies. Only the core's two busy bits show whether there is a reader.
  */
 
 #include <linux/delay.h>
@@ -31,6 +34,7 @@
 #include <linux/iio/buffer.h>
 #include <linux/iio/buffer_impl.h>
 #include <linux/iio/iio.h>
+#include <linux/iio/iio-opaque.h>
 #include <linux/minmax.h>
 #include <linux/poll.h>
 #include <linux/sched/signal.h>
@@ -167,6 +171,14 @@ int wm8199_buffer_flush(struct iio_dev *indio_dev, unsigned int count)
 unsigned int wm8199_buffer_length(struct wm8199_state *st)
 {
 	return state_to_buffer(st)->iio.length;
+}
+
+/* Return whether a program holds the device node, or the buffer's own descriptor. */
+bool wm8199_buffer_is_open(struct iio_dev *indio_dev)
+{
+	/* Each word's only flag is its busy bit, whose number the core keeps to itself. */
+	return READ_ONCE(to_iio_dev_opaque(indio_dev)->flags) ||
+	       READ_ONCE(indio_dev->buffer->flags);
 }
 
 /* Return an IIO device with its buffer and a zeroed state, or NULL if there is no memory. */

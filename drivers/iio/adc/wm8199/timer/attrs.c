@@ -403,6 +403,7 @@ static ssize_t front_end_show(struct device *dev, struct device_attribute *attr,
 
 static IIO_DEVICE_ATTR(trigger_count, 0444, wmt_counter_show, NULL, WMT_REG_TRIGGERS);
 static IIO_DEVICE_ATTR(trigger_missed_count, 0444, wmt_counter_show, NULL, WMT_REG_MISSED);
+static IIO_DEVICE_ATTR(trigger_gapless_count, 0444, wmt_counter_show, NULL, WMT_REG_GAPLESS);
 static IIO_DEVICE_ATTR(step_count, 0444, wmt_counter_show, NULL, WMT_REG_STEPS);
 static IIO_DEVICE_ATTR_RW(step_limit, 0);
 static IIO_DEVICE_ATTR_RW(step_timeout, 0);
@@ -413,6 +414,7 @@ static IIO_DEVICE_ATTR_RO(front_end, 0);
 static struct attribute *wmt_attrs[] = {
 	&iio_dev_attr_trigger_count.dev_attr.attr,
 	&iio_dev_attr_trigger_missed_count.dev_attr.attr,
+	&iio_dev_attr_trigger_gapless_count.dev_attr.attr,
 	&iio_dev_attr_step_count.dev_attr.attr,
 	&iio_dev_attr_step_limit.dev_attr.attr,
 	&iio_dev_attr_step_timeout.dev_attr.attr,
