@@ -33,7 +33,7 @@ override CFLAGS := -std=gnu11 -Wall -Wextra -Wno-unused-parameter -pthread -fPIC
 	-fvisibility=hidden -ftree-vectorize $(CFLAGS)
 override LDLIBS += -liio -lm
 
-left_out := $(if $(PNG),,lib/image/early.c lib/image/png.c) $(if $(TIFF),,lib/image/tiff.c)
+left_out := $(if $(PNG),,lib/image/png.c) $(if $(TIFF),,lib/image/tiff.c)
 lib := $(filter-out $(left_out),$(sort $(wildcard lib/*/*.c)))
 objects = $(patsubst %,$(O)/$(1)/%.o,$(2))
 
@@ -50,15 +50,14 @@ $(O)/libafe.a: $(lib:%.c=$(O)/%.o)
 	$(AR) rcs $@ $^
 
 $(O)/afe-capture: override LDLIBS += $(if $(PNG),-lpng) $(if $(TIFF),-ltiff)
-$(O)/afe-capture: $(call objects,cli,afe-capture args capture-args live output program values) $(O)/libafe.a
+$(O)/afe-capture: $(call objects,cli,afe-capture args capture-args frames live program record values) $(O)/libafe.a
 $(O)/afe-calibrate: $(call objects,cli,afe-calibrate args program rig values) $(O)/libafe.a
 
 $(tools):
 	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LDLIBS)
 
 # A thread that waits for a frozen iiod may outlive sane_exit(), so its code must stay loaded.
-$(backend): $(call objects,sane,backend config devices job options reader report spool) \
-	$(O)/libafe.a
+$(backend): $(call objects,sane,backend config devices job options reader report) $(O)/libafe.a
 	$(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-soname,$(@F),-z,nodelete -o $@ $^ $(LDLIBS)
 
 # The name of this file changes when a library comes or goes, and all is built again.

@@ -4,6 +4,8 @@
 #include <errno.h>
 #include <string.h>
 
+#include "afe-buscheck.h"
+#include "afe-calibration.h"
 #include "args.h"
 #include "rig.h"
 

@@ -5,6 +5,7 @@
 #include <err.h>
 #include <getopt.h>
 
+#include "afe-device.h"
 #include "program.h"
 
 #define usage_error(...)	errx(STATUS_USAGE, __VA_ARGS__)
@@ -34,7 +35,6 @@ struct syntax {
 /* values.c */
 long long integer_arg(const char *option, const char *text, long long min, long long max);
 double decimal_arg(const char *option, const char *text, double min, double max);
-const char *input_arg(const char *option, const char *text, char input[AFE_WORD_SIZE]);
 void level_arg(struct afe_level *levels, unsigned int *count, enum afe_level_kind kind,
 	       const char *text);
 void exposure_arg(struct afe_timing *timing, const char *text);

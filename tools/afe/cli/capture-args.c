@@ -236,7 +236,7 @@ void parse_capture_args(struct capture_args *args, int argc, char **argv)
 			args->image.dpi = decimal_arg("--dpi", optarg, 1, AFE_MAX_DPI);
 			break;
 		case OPT_SCAN_COMMAND:
-			args->scan_command = optarg;
+			args->scan.scan_command = optarg;
 			break;
 		case OPT_AVERAGE:
 			args->scan.average = integer_arg("--average", optarg, 1, AFE_MAX_AVERAGE);

@@ -28,7 +28,6 @@ struct totals {
 };
 
 struct view {
-	struct afe *afe;
 	struct afe_scan *scan;
 	const struct afe_format *format;
 	const char *part;
@@ -37,17 +36,19 @@ struct view {
 	bool terminal;
 	struct totals totals[AFE_MAX_INPUTS];
 	unsigned int frame_lines;
-	const struct afe_stream_status *status;
+	/* The lines and the overflows so far */
+	unsigned long long lines;
 	unsigned int restarts;
 	/* The last line that was looked at, and its number from 1, or 0 */
 	uint16_t *last;
 	unsigned long long last_number;
 };
 
-static void add_row(struct view *view, const uint16_t *row)
+/* @number counts from 1. */
+static void add_row(struct view *view, const uint16_t *row, unsigned long long number)
 {
 	const struct afe_format *format = view->format;
-	bool follows = view->last_number && view->last_number == view->status->rows - 1;
+	bool follows = view->last_number && view->last_number == number - 1;
 	unsigned int step = format->num_inputs;
 
 	for (unsigned int n = 0; n < step; n++) {
@@ -74,7 +75,7 @@ static void add_row(struct view *view, const uint16_t *row)
 	}
 
 	memcpy(view->last, row, view->samples * sizeof(*row));
-	view->last_number = view->status->rows;
+	view->last_number = number;
 	view->frame_lines++;
 }
 
@@ -160,7 +161,7 @@ static int draw(struct view *view)
 
 	if (view->terminal)
 		fputs("\033[H", stdout);
-	printf("%s, line %llu", view->part, view->status->rows);
+	printf("%s, line %llu", view->part, view->lines);
 	if (view->restarts)
 		printf(", restarted %u times after an overflow", view->restarts);
 	end_line(view);
@@ -174,59 +175,67 @@ static int draw(struct view *view)
 	return fflush(stdout) ? fail("cannot write to standard output") : 0;
 }
 
-/* Return when the stream or the view ends. */
-static int watch(struct view *view)
+static void take_rows(struct view *view)
+{
+	struct afe_rows rows = afe_scan_peek(view->scan);
+	const uint16_t *data = (const uint16_t *)rows.data;
+
+	if (rows.restarts != view->restarts)
+		view->last_number = 0;
+	view->restarts = rows.restarts;
+	view->lines = rows.first + rows.count;
+
+	for (unsigned int i = 0; i < rows.count && view->frame_lines < LINES_PER_FRAME; i++)
+		add_row(view, data + i * view->samples, rows.first + i + 1);
+	afe_scan_take(view->scan, rows.count);
+}
+
+/* Return when the scan or the view ends. */
+static int show_rows(struct view *view)
 {
 	double next_frame_s = afe_now_s() + FRAME_S;
-	const uint16_t *row;
-	enum afe_read read;
+	int ready;
 
-	while ((read = afe_scan_read(view->scan, &row)) > AFE_READ_END) {
-		if (row && view->frame_lines < LINES_PER_FRAME)
-			add_row(view, row);
+	while ((ready = afe_scan_wait(view->scan, 1, FRAME_S)) >= 0) {
+		if (ready)
+			take_rows(view);
 
-		if (!row && view->frame_lines && afe_now_s() >= next_frame_s) {
+		if (view->frame_lines && afe_now_s() >= next_frame_s) {
 			if (draw(view))
 				return -1;
 			next_frame_s = afe_now_s() + FRAME_S;
 		}
 	}
 
-	return (view->frame_lines && draw(view)) || read == AFE_READ_FAILED ? -1 : 0;
+	return view->frame_lines ? draw(view) : 0;
 }
 
-static enum status watch_streams(struct view *view)
+static enum status run_view(struct view *view)
 {
-	const struct afe_stream_status *stream = view->status;
+	const struct afe_encoding codes = {
+		.bits = view->format->bits,
+		.big_endian = __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__,
+	};
+	const struct afe_ending *ending;
 
-	for (;; view->restarts++) {
-		if (afe_scan_start(view->scan))
-			return STATUS_FAILED;
-		view->last_number = 0;
-		if (watch(view))
-			return STATUS_FAILED;
-		if (stream->complete || afe_cancelled(view->afe))
-			return STATUS_OK;
+	if (afe_scan_start(view->scan, &codes) || show_rows(view))
+		return STATUS_FAILED;
 
-		/* A slow terminal is no reason to end the view. */
-		if (!stream->overflowed)
-			break;
-	}
+	ending = afe_scan_finish(view->scan);
+	if (ending->kind == AFE_COMPLETE || ending->kind == AFE_INTERRUPTED)
+		return STATUS_OK;
+	say("%s", ending->text);
 
-	afe_scan_explain(view->scan);
-
-	return stream->state == AFE_LOST ? STATUS_LOST : STATUS_FAILED;
+	return ending->kind == AFE_LOST ? STATUS_LOST : STATUS_FAILED;
 }
 
-enum status live_view(struct afe *afe, struct afe_scan *scan, const char *part)
+enum status live_view(struct afe_scan *scan, const char *part)
 {
 	const struct afe_format *format = afe_scan_format(scan);
 	struct view view = {
-		.afe = afe,
 		.scan = scan,
 		.format = format,
 		.part = part,
-		.status = afe_scan_status(scan),
 		.samples = format->width * format->colors,
 		.top = (1U << format->bits) - 1,
 		.terminal = isatty(STDOUT_FILENO),
@@ -244,7 +253,7 @@ enum status live_view(struct afe *afe, struct afe_scan *scan, const char *part)
 	if (view.terminal)
 		fputs("\033[2J", stdout);
 
-	status = watch_streams(&view);
+	status = run_view(&view);
 	free(view.last);
 
 	return status;

@@ -8,9 +8,12 @@
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
+#include <time.h>
 #include <unistd.h>
 
 #include "program.h"
+
+#define SAME_SIGNAL_S	0.1
 
 /* The signal handler uses this too. */
 static struct afe *afe;
@@ -77,9 +80,26 @@ struct afe *program_start(struct afe_callbacks *callbacks, bool quiet)
 	return afe;
 }
 
+/*
+ * The first signal cancels and a later one aborts. timeout(1) and shells send theirs
+ * twice, so one that comes right after the first is taken for the same.
+ */
 static void on_signal(int number)
 {
-	if (number != SIGPIPE && number != SIGXFSZ)
+	static double first_s;
+	struct timespec now;
+	double now_s;
+
+	if (number == SIGPIPE || number == SIGXFSZ)
+		return;
+
+	clock_gettime(CLOCK_BOOTTIME, &now);
+	now_s = now.tv_sec + now.tv_nsec / 1e9;
+	if (!afe_cancelled(afe))
+		first_s = now_s;
+	if (now_s - first_s > SAME_SIGNAL_S)
+		afe_abort(afe);
+	else
 		afe_cancel(afe);
 }
 
@@ -92,6 +112,7 @@ void catch_signals(void)
 	static const int signals[] = { SIGINT, SIGTERM, SIGHUP, SIGPIPE, SIGXFSZ };
 	struct sigaction action = { .sa_handler = on_signal }, old;
 
+	sigfillset(&action.sa_mask);
 	for (size_t i = 0; i < ARRAY_SIZE(signals); i++) {
 		sigaction(signals[i], &action, &old);
 		/* nohup has told us to ignore this one. */
@@ -100,19 +121,23 @@ void catch_signals(void)
 	}
 }
 
-/* The library's failures are printed before whatever the tool has to say next. */
-static void flush_failures(void)
+static void print_lines(const char *text)
 {
-	char message[AFE_MESSAGE_SIZE];
-	const char *text = message;
-
-	afe_take_message(afe, message);
 	while (*text) {
 		int len = strcspn(text, "\n");
 
 		fprintf(messages, "%s: %.*s\n", program_invocation_short_name, len, text);
 		text += len + !!text[len];
 	}
+}
+
+/* The library's failures are printed before whatever the tool has to say next. */
+static void flush_failures(void)
+{
+	char message[AFE_MESSAGE_SIZE];
+
+	afe_take_message(afe, message);
+	print_lines(message);
 }
 
 /* The handle is not freed, as a signal may come until the very end. */
@@ -134,7 +159,7 @@ void show(const char *format, ...)
 	va_end(args);
 }
 
-/* Print a line to standard error, after the program's name. */
+/* Print to standard error, with the program's name before each line. */
 void say(const char *format, ...)
 {
 	char text[8192];
@@ -143,5 +168,6 @@ void say(const char *format, ...)
 	va_start(args, format);
 	vsnprintf(text, sizeof(text), format, args);
 	va_end(args);
-	show("%s: %s\n", program_invocation_short_name, text);
+	flush_failures();
+	print_lines(text);
 }

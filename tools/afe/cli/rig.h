@@ -2,6 +2,7 @@
 #ifndef AFE_RIG_H
 #define AFE_RIG_H
 
+#include "afe-device.h"
 #include "program.h"
 
 #define REFERENCE_HOOK	"/etc/afe-calibrate/reference"

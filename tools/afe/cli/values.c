@@ -35,7 +35,7 @@ double decimal_arg(const char *option, const char *text, double min, double max)
 }
 
 /* @text is [INPUT=]VALUE. Fill in @input if it has one, and return the value. */
-const char *input_arg(const char *option, const char *text, char input[AFE_WORD_SIZE])
+static const char *input_arg(const char *option, const char *text, char input[AFE_WORD_SIZE])
 {
 	const char *equals = strrchr(text, '=');
 

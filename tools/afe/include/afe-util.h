@@ -21,8 +21,6 @@ double afe_now_s(void);
  * error, and its input is the terminal if ours is, and otherwise empty.
  */
 int afe_run_command(struct afe *afe, const char *command, const char *argument);
-/* The argument is "start" or "stop", which no Ctrl-C ends. @motion goes into the environment. */
-int afe_run_scan_command(struct afe *afe, const char *command, const struct afe_motion *motion);
 
 /* Text that people write */
 

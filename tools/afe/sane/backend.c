@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The SANE backend "afe": its entry points, and its list of handles. */
 
+#include <pthread.h>
 #include <stdlib.h>
 
 #include "devices.h"
@@ -74,11 +75,22 @@ void sane_afe_exit(void)
 	backend = NULL;
 }
 
-/* saned exits without sane_exit() when its client has gone, which must not leave the motor on. */
+/* saned exits without sane_exit() when its client has gone, and the device is to be left tidy. */
 static void __attribute((destructor)) stop_scans(void)
 {
 	for (struct scanner *next = backend ? backend->scanners : NULL; next; next = next->next)
 		reader_abandon(&next->reader);
+}
+
+static void leave_scans_to_parent(void)
+{
+	for (struct scanner *next = backend ? backend->scanners : NULL; next; next = next->next)
+		reader_forked(&next->reader);
+}
+
+static void __attribute((constructor)) prepare_for_forks(void)
+{
+	pthread_atfork(NULL, NULL, leave_scans_to_parent);
 }
 
 SANE_Status sane_afe_get_devices(const SANE_Device ***list, SANE_Bool local_only)
@@ -86,14 +98,6 @@ SANE_Status sane_afe_get_devices(const SANE_Device ***list, SANE_Bool local_only
 	*list = backend->listed.list;
 
 	return devices_list(&backend->listed, backend->afe, &backend->config, local_only);
-}
-
-static int drive(void *user, const struct afe_motion *motion)
-{
-	struct scanner *scanner = user;
-
-	return afe_run_scan_command(scanner->reader.afe, scanner->device.place->scan_command,
-				    motion);
 }
 
 static int init_scanner(struct scanner *scanner)
@@ -105,26 +109,22 @@ static int init_scanner(struct scanner *scanner)
 	reader->address = place_address(scanner->device.place);
 	reader->address.name = scanner->device.address;
 	reader->node = scanner->device.node;
+	reader->status = SANE_STATUS_INVAL;
+	reader->select_fd = -1;
 	dev = afe_device_open(reader->afe, &reader->address);
 	if (!dev)
 		return -1;
 
 	ret = options_init(&scanner->options, reader->afe, scanner->device.place, dev);
 	afe_device_close(dev);
-	if (ret)
-		return ret;
 
-	return reader_init(reader);
+	return ret;
 }
 
 SANE_Status sane_afe_open(SANE_String_Const name, SANE_Handle *handle)
 {
 	struct scanner *scanner = calloc(1, sizeof(*scanner));
-	struct afe_callbacks callbacks = {
-		.user = scanner,
-		.warn = report_warning,
-		.advice = report_advice,
-	};
+	const struct afe_callbacks callbacks = { .warn = report_warning, .advice = report_advice };
 	SANE_Status status;
 
 	if (!scanner)
@@ -134,8 +134,6 @@ SANE_Status sane_afe_open(SANE_String_Const name, SANE_Handle *handle)
 	if (status)
 		goto err_free;
 
-	if (*scanner->device.place->scan_command)
-		callbacks.drive = drive;
 	scanner->reader.afe = afe_new(&callbacks);
 	if (!scanner->reader.afe) {
 		status = SANE_STATUS_NO_MEM;
@@ -238,7 +236,7 @@ void sane_afe_cancel(SANE_Handle handle)
 {
 	struct scanner *scanner = handle;
 
-	reader_cancel(&scanner->reader);
+	afe_abort(scanner->reader.afe);
 }
 
 SANE_Status sane_afe_set_io_mode(SANE_Handle handle, SANE_Bool non_blocking)
@@ -258,7 +256,7 @@ SANE_Status sane_afe_get_select_fd(SANE_Handle handle, SANE_Int *fd)
 
 	if (!fd || !reader_is_busy(&scanner->reader))
 		return SANE_STATUS_INVAL;
-	*fd = scanner->reader.spool.readable.fd;
+	*fd = scanner->reader.select_fd;
 
 	return SANE_STATUS_GOOD;
 }

@@ -2,6 +2,7 @@
 #ifndef AFE_SANE_CONFIG_H
 #define AFE_SANE_CONFIG_H
 
+#include "afe-scan.h"
 #include "afe-util.h"
 
 /* A SANE_Fixed ends at 32768. */

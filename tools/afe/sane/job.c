@@ -62,6 +62,7 @@ static struct afe_scan_request scan_request(const struct options *options)
 		.setup.input = input < 0 ? NULL : options->info.inputs[input].id,
 		.setup.timing = timing_request(options),
 		.calibration = *place->calibration ? place->calibration : NULL,
+		.scan_command = *place->scan_command ? place->scan_command : NULL,
 		.gray = !options->info.color,
 		.mix = !options_is(options, OPT_MODE, SANE_VALUE_SCAN_MODE_COLOR),
 		.row_distance = place->row_distance,
@@ -88,22 +89,21 @@ static struct afe_scan_request scan_request(const struct options *options)
 struct job options_job(const struct options *options)
 {
 	bool color = options_is(options, OPT_MODE, SANE_VALUE_SCAN_MODE_COLOR);
+	bool lineart = options_is(options, OPT_MODE, SANE_VALUE_SCAN_MODE_LINEART);
 	const SANE_Word *values = options->values;
-	struct job job = {
-		.request = scan_request(options),
-		.lineart = options_is(options, OPT_MODE, SANE_VALUE_SCAN_MODE_LINEART),
-		.white = ceil(SANE_UNFIX(values[OPT_THRESHOLD]) * UINT8_MAX / 100),
-	};
+	struct job job = { .request = scan_request(options) };
 	unsigned int depth;
 
 	/* The sensor has no faster way to scan, so all that a preview can save is bits. */
 	job.encoding = (struct afe_encoding) {
-		.bits = values[OPT_PREVIEW] || job.lineart ? 8 : values[OPT_DEPTH],
+		.bits = values[OPT_PREVIEW] || lineart ? 8 : values[OPT_DEPTH],
 		.gamma = values[OPT_GAMMA],
 		.big_endian = __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__,
+		.lineart = lineart,
+		.white = ceil(SANE_UNFIX(values[OPT_THRESHOLD]) * UINT8_MAX / 100),
 	};
 
-	depth = job.lineart ? 1 : job.encoding.bits;
+	depth = lineart ? 1 : job.encoding.bits;
 	job.parameters = (SANE_Parameters) {
 		.format = color ? SANE_FRAME_RGB : SANE_FRAME_GRAY,
 		.last_frame = SANE_TRUE,

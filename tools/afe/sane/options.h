@@ -71,9 +71,6 @@ struct options {
 struct job {
 	struct afe_scan_request request;
 	struct afe_encoding encoding;
-	bool lineart;
-	/* The lowest of the 8-bit values that are white in line art */
-	unsigned int white;
 	SANE_Parameters parameters;
 };
 

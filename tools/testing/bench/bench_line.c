@@ -12,6 +12,7 @@
 #include <time.h>
 
 #include "genesys.h"
+#include "image/encode.h"
 #include "scan/shading.h"
 
 #define WIDTH		5000
@@ -55,7 +56,7 @@ static const struct path paths[] = {
 struct run {
 	struct layout layout;
 	struct pipeline pipeline;
-	struct afe_encoder *encoder;
+	struct encoder encoder;
 };
 
 static struct cal_pixel pixels[3][START + WIDTH];
@@ -132,16 +133,15 @@ static int set_up(struct run *run, struct afe *afe, const struct path *path)
 	    area_add(pipeline, &path->request))
 		return -1;
 
-	run->encoder = afe_encoder_new(afe, &pipeline->format, path->srgb ? &srgb : &pnm);
-
-	return run->encoder ? 0 : -1;
+	return encoder_init(&run->encoder, &pipeline->pool, &pipeline->format,
+			    path->srgb ? &srgb : &pnm);
 }
 
 /* @count is of the sensor's lines. */
 static void run_lines(struct run *run, unsigned int count)
 {
 	for (unsigned int line = 0; line < count; line += run->pipeline.lines_per_row)
-		afe_encode(run->encoder, out, pipeline_next(&run->pipeline, false));
+		encode(&run->encoder, out, pipeline_next(&run->pipeline, false));
 }
 
 #ifdef WITH_GENESYS

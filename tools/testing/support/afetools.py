@@ -8,7 +8,7 @@ import socket
 import subprocess
 import tempfile
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -32,6 +32,7 @@ VERSION_1 = Path(__file__).with_name("version-1.cal")
 VERSION_2 = Path(__file__).with_name("version-2.cal")
 SANITIZE = ["-O1", "-g", "-Werror", "-fsanitize=address,undefined",
             "-fsanitize=float-cast-overflow", "-fno-sanitize-recover=all"]
+SANITIZE_THREADS = ("-O1", "-g", "-Werror", "-fsanitize=thread")
 # No tool has this status of its own.
 SANITIZED = os.environ | {"ASAN_OPTIONS": "exitcode=99", "LC_ALL": "C",
                           "UBSAN_OPTIONS": "exitcode=99"}
@@ -129,22 +130,21 @@ def free_port() -> int:
 
 
 @functools.cache
-def host_build() -> Path:
+def host_build(flags: tuple[str, ...] = tuple(SANITIZE)) -> Path:
     """Return a folder with the tools and libafe.a, with sanitizers."""
     def make(path: Path) -> None:
-        call("make", "-C", SOURCES, JOBS, f"O={path}", "CC=gcc",
-             f"CFLAGS={' '.join(SANITIZE)}")
+        call("make", "-C", SOURCES, JOBS, f"O={path}", "CC=gcc", f"CFLAGS={' '.join(flags)}")
 
     files = [SOURCES / "Makefile", *sorted(SOURCES.rglob("*.[ch]"))]
-    key = cache.digest(*SANITIZE, *map(Path.read_bytes, files))
+    key = cache.digest(*flags, *map(Path.read_bytes, files))
     return cache.entry(f"build-host-{key}", make)
 
 
-def host_program(source: str, into: Path) -> Path:
+def host_program(source: str, into: Path, flags: tuple[str, ...] = tuple(SANITIZE)) -> Path:
     """Build a program of FIXTURES on libafe, with sanitizers."""
     program = into / Path(source).stem
-    call("gcc", *SANITIZE, *INCLUDES, FIXTURES / source,
-         host_build() / "libafe.a", "-liio", "-lpng", "-ltiff", "-lm",
+    call("gcc", *flags, *INCLUDES, FIXTURES / source,
+         host_build(flags) / "libafe.a", "-liio", "-lpng", "-ltiff", "-lm",
          "-o", program)
     return program
 
@@ -167,11 +167,30 @@ def finish(child: "subprocess.Popen[bytes]", head: bytes = b"", limit_s: float =
 
 
 def first_byte(child: "subprocess.Popen[bytes]") -> bytes:
-    """Wait until a scan is under way. The pipe then holds it in mid-scan."""
+    """Wait until a scan is under way."""
     assert child.stdout
     head = child.stdout.read(1)
     assert head, finish(child).err
     return head
+
+
+def wait_until(condition: Callable[[], object]) -> None:
+    """The limit, of minutes, only turns a hang into a failure."""
+    for _ in range(24_000):
+        if condition():
+            return
+        time.sleep(0.005)
+    raise AssertionError("it never happened")
+
+
+def open_files(pid: int, folder: Path | str) -> list[os.stat_result]:
+    """Return the files that a process has open in a folder, even those without a name."""
+    found = []
+    for link in Path(f"/proc/{pid}/fd").iterdir():
+        with suppress(FileNotFoundError):
+            if os.readlink(link).startswith(f"{folder}/"):
+                found.append(link.stat())
+    return found
 
 
 def await_file(path: Path, child: "subprocess.Popen[bytes]") -> None:

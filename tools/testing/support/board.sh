@@ -58,10 +58,9 @@ await_capture_off() {
 	done
 }
 
-# Wait until a process can write no more, and so does nothing else either.
-await_full_pipe() {
-	until grep -q pipe_write "/proc/$1/wchan"; do
-		kill -0 "$1" || return
+# Wait until SIGSTOP has reached every thread of a process.
+await_stopped() {
+	while grep -hs ^State "/proc/$1"/task/*/status | grep -qv stopped; do
 		usleep 5000
 	done
 }

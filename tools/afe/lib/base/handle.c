@@ -21,6 +21,8 @@ struct afe *afe_new(const struct afe_callbacks *callbacks)
 		return NULL;
 	}
 	pthread_mutex_init(&afe->lock, NULL);
+	for (unsigned int i = 0; i < MAX_PRIVATE_FDS; i++)
+		afe->private_fds[i] = -1;
 	if (callbacks)
 		afe->callbacks = *callbacks;
 
@@ -32,6 +34,37 @@ void afe_free(struct afe *afe)
 	if (afe)
 		close(afe->cancel_fd);
 	free(afe);
+}
+
+/* Choose whether a forked child is to lose @fd. That must end before @fd is closed. */
+void set_private(struct afe *afe, int fd, bool private)
+{
+	for (unsigned int i = 0; fd >= 0 && i < MAX_PRIVATE_FDS; i++) {
+		int old = private ? -1 : fd;
+
+		if (atomic_compare_exchange_strong(&afe->private_fds[i], &old, private ? fd : -1))
+			break;
+	}
+}
+
+/* Close *@fd unless it is negative, and make it -1. */
+void close_private(struct afe *afe, int *fd)
+{
+	set_private(afe, *fd, false);
+	if (*fd >= 0)
+		close(*fd);
+	*fd = -1;
+}
+
+void afe_forked(struct afe *afe)
+{
+	for (unsigned int i = 0; i < MAX_PRIVATE_FDS; i++)
+		close_private(afe, &(int) { afe->private_fds[i] });
+
+	/* A cancel in the child must not reach the parent's scan. */
+	close_private(afe, &afe->cancel_fd);
+	pthread_mutex_init(&afe->lock, NULL);
+	afe->captures = 0;
 }
 
 enum afe_error afe_error(const struct afe *afe)
@@ -64,17 +97,13 @@ void afe_take_message(struct afe *afe, char text[AFE_MESSAGE_SIZE])
 int afe_fail_as(struct afe *afe, enum afe_error error, const char *format, ...)
 {
 	va_list args;
-	size_t len;
 
 	pthread_mutex_lock(&afe->lock);
-	len = strlen(afe->message);
 	if (!afe->error)
 		afe->error = error;
-	if (len && len < sizeof(afe->message) - 1)
-		afe->message[len++] = '\n';
 
 	va_start(args, format);
-	vformat_text(afe->message + len, sizeof(afe->message) - len, format, args);
+	vadd_line(afe->message, sizeof(afe->message), format, args);
 	va_end(args);
 	pthread_mutex_unlock(&afe->lock);
 

@@ -7,16 +7,25 @@
 
 #include "base/util.h"
 
+/* A scan has four at most: its lock, its stream, its spool's file and its standby's pipe. */
+#define MAX_PRIVATE_FDS	8
+
 struct afe {
 	struct afe_callbacks callbacks;
-	/* Protects the next two, as the drive callback may fail in a thread of ours. */
+	/* Protects @message, which a program may take when the capture thread gives it a note. */
 	pthread_mutex_t lock;
-	enum afe_error error;
+	/* An enum afe_error */
+	atomic_int error;
 	/* There is room for a few lines that each name a file. */
 	char message[AFE_MESSAGE_SIZE];
 	atomic_bool cancelled;
+	atomic_bool aborted;
 	/* This is readable while @cancelled is set, so that poll() can wait for it. */
 	int cancel_fd;
+	/* The scans that have a motor to stop and a device to close */
+	atomic_uint captures;
+	/* The descriptors that afe_forked() closes. A free entry is -1. */
+	atomic_int private_fds[MAX_PRIVATE_FDS];
 };
 
 /* Memory that is freed all at once */
@@ -32,6 +41,8 @@ struct pool {
 
 void notify(struct afe *afe, bool warn, const char *format, ...) AFE_PRINTF(3, 4);
 const char *advice(const struct afe *afe, enum afe_advice which);
+void set_private(struct afe *afe, int fd, bool private);
+void close_private(struct afe *afe, int *fd);
 
 /* memory.c */
 void *allocate(struct afe *afe, size_t count, size_t size);
@@ -41,6 +52,7 @@ void *pool_alloc(struct pool *pool, size_t count, size_t size);
 void pool_free(struct pool *pool);
 
 /* wait.c */
+int new_event_fd(struct afe *afe);
 bool wait_for(int fd, short events, int cancel_fd, double seconds);
 
 #endif

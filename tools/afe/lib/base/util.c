@@ -42,6 +42,25 @@ int format_text(char *dst, size_t size, const char *format, ...)
 	return len;
 }
 
+/* Add a line to the text in @dst, as far as it fits. */
+void vadd_line(char *dst, size_t size, const char *format, va_list args)
+{
+	size_t len = strlen(dst);
+
+	if (len && len < size - 1)
+		dst[len++] = '\n';
+	vformat_text(dst + len, size - len, format, args);
+}
+
+void add_line(char *dst, size_t size, const char *format, ...)
+{
+	va_list args;
+
+	va_start(args, format);
+	vadd_line(dst, size, format, args);
+	va_end(args);
+}
+
 void print_text(FILE *file, const char *format, ...)
 {
 	locale_t before = enter_c_locale();

@@ -10,8 +10,9 @@
 /*
  * ROW_LOOP marks a function that the compiler vectorizes, and RUN_LOOP() calls one. Every
  * arm64 has NEON. The baseline of x86-64 has only half of today's width, so the loader chooses.
+ * That choice would run before ThreadSanitizer is ready.
  */
-#if defined(__x86_64__) && defined(__GLIBC__)
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__SANITIZE_THREAD__)
 #define ROW_LOOP	__attribute__((__target_clones__("avx2", "default"), __flatten__))
 #define VECTOR_SAMPLES	16
 #else
@@ -53,6 +54,8 @@ union vector {
 
 void escape_text(char *dst, size_t size, const char *src, unsigned int keep);
 bool copy_string(char *dst, size_t size, const char *src);
+void vadd_line(char *dst, size_t size, const char *format, va_list args) AFE_PRINTF(3, 0);
+void add_line(char *dst, size_t size, const char *format, ...) AFE_PRINTF(3, 4);
 
 /* These are vsnprintf(), snprintf(), fprintf() and strerror() in the C locale. */
 int vformat_text(char *dst, size_t size, const char *format, va_list args) AFE_PRINTF(3, 0);

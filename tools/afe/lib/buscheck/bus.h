@@ -3,7 +3,7 @@
 #ifndef AFE_BUS_H
 #define AFE_BUS_H
 
-#include "afe.h"
+#include "afe-buscheck.h"
 
 #define BUS_MAX_WIDTH	12
 /* Two steps clip, to all zeros and all ones. The others are levels, at a low and a high gain. */

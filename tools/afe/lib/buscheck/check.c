@@ -274,8 +274,6 @@ int afe_check_bus(struct afe_device *dev, const struct afe_bus_request *request,
 
 	ret = check(&checker, request, report);
 	free(checker.record.units);
-	ret = device_restore(dev) ?: ret;
-	device_release(dev);
 
-	return ret;
+	return device_restore(dev) ?: ret;
 }

@@ -81,7 +81,7 @@ static int write_file(struct newfile *out, const struct calibration *cal)
 	if (newfile_end_stream(out, file) || newfile_sync(out))
 		return -1;
 
-	return newfile_publish(out);
+	return newfile_publish(out) ?: newfile_replace(out);
 }
 
 static int save(struct newfile *out, struct tuner *tuner)
@@ -225,7 +225,6 @@ static int calibrate(struct afe_device *dev, const struct afe_calibration_reques
 	if (tuner.at_strip && callbacks->strip(callbacks->user, &dev->info, false))
 		ret = -1;
 	pool_free(&tuner.pool);
-	device_release(dev);
 
 	return ret;
 }
@@ -246,7 +245,7 @@ int afe_calibrate(struct afe *afe, const struct afe_address *address,
 			       "only a dark calibration takes gains, and it takes no white pixels");
 
 	/* This is first, so that a file that cannot be written leaves the device alone. */
-	if (newfile_open(&out, afe, request->name))
+	if (newfile_open(&out, afe, request->name, NULL))
 		return -1;
 
 	dev = afe_device_open(afe, address);

@@ -2,6 +2,7 @@
 #ifndef AFE_MEASURE_H
 #define AFE_MEASURE_H
 
+#include "afe-calibration.h"
 #include "device/settings.h"
 
 /* The share of an input's pixels that may be dead */

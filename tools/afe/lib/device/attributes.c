@@ -5,6 +5,7 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "device/device.h"
 
@@ -26,14 +27,41 @@ int try_get(struct afe_device *dev, const char *attr, char value[AFE_WORD_SIZE])
 	return ret;
 }
 
-/* Read a counter attribute. Return 0 or -errno, with no message. */
-int try_count(struct afe_device *dev, const char *attr, uint32_t *count)
-{
-	char text[AFE_WORD_SIZE];
-	int ret = try_get(dev, attr, text);
+static const char counter_attrs[NUM_COUNTERS][AFE_WORD_SIZE] = {
+	[COUNT_STREAMS] = "stream_count",
+	[COUNT_LEVELS] = "analog_change_count",
+	[COUNT_EXPOSURES] = TIMER_ATTR("exposure_change_count"),
+	[COUNT_MOTION] = TIMER_ATTR("motion_change_count"),
+	[COUNT_STEPS] = TIMER_ATTR("step_count"),
+	[COUNT_MISSED] = TIMER_ATTR("trigger_missed_count"),
+	[COUNT_GAPLESS] = TIMER_ATTR("trigger_gapless_count"),
+};
 
-	if (!ret)
-		*count = strtoul(text, NULL, 10);
+/* Return 0 or -errno, as try_get() does. The guard asks after every read, so a file stays open. */
+int try_count(struct afe_device *dev, enum counter counter, uint32_t *count)
+{
+	const char *attr = counter_attrs[counter];
+	char text[AFE_WORD_SIZE] = "", *end;
+	uint32_t exposures = 0;
+	int ret = 0;
+
+	if (dev->counters[counter] == -1)
+		dev->counters[counter] = link_open_attr(dev->link, attr);
+
+	if (dev->counters[counter] < 0)
+		ret = link_get(dev->link, attr, text);
+	else if (pread(dev->counters[counter], text, sizeof(text) - 1, 0) < 0)
+		ret = -errno;
+
+	*count = strtoul(text, &end, 10);
+	if (ret || end == text) {
+		copy_string(dev->unreadable, sizeof(dev->unreadable), attr);
+		return ret ?: -EBADMSG;
+	}
+
+	if (counter == COUNT_LEVELS && dev->info.timer)
+		ret = try_count(dev, COUNT_EXPOSURES, &exposures);
+	*count += exposures;
 
 	return ret;
 }
@@ -90,6 +118,21 @@ int cannot_set(struct afe_device *dev, const char *attr, const char *value, int 
 			   error_text(-error));
 }
 
+/* Record in @dev->wanted that @attr is to have this @value. */
+void device_want(struct afe_device *dev, const char *attr, const char *value)
+{
+	struct afe_setting *item = dev->wanted.items, *end = item + dev->wanted.count;
+
+	while (item < end && strcmp(item->name, attr))
+		item++;
+	if (item == dev->wanted.items + AFE_MAX_SETTINGS)
+		return;
+
+	dev->wanted.count += item == end;
+	copy_string(item->name, AFE_WORD_SIZE, attr);
+	copy_string(item->value, AFE_WORD_SIZE, value);
+}
+
 /* Return 0, -1, or REFUSED without a message. */
 int try_text(struct afe_device *dev, const char *attr, const char *value)
 {
@@ -97,8 +140,11 @@ int try_text(struct afe_device *dev, const char *attr, const char *value)
 
 	if (ret == -EINVAL)
 		return REFUSED;
+	if (ret)
+		return cannot_set(dev, attr, value, ret);
+	device_want(dev, attr, value);
 
-	return ret ? cannot_set(dev, attr, value, ret) : 0;
+	return 0;
 }
 
 /* The same. If the value is refused, @range is what the attribute @available allows. */

@@ -28,7 +28,8 @@ static int in_use(struct afe_device *dev)
 			   dev->info.name, dev->info.part);
 }
 
-static int check_no_local_reader(struct afe_device *dev)
+/* A user who may not read the device is to hear that before any setting has changed. */
+static int check_access(struct afe_device *dev)
 {
 	char path[2 * AFE_WORD_SIZE];
 	int fd;
@@ -44,30 +45,21 @@ static int check_no_local_reader(struct afe_device *dev)
 			   "cannot open %s: %s", path, error_text(errno));
 }
 
-/* Opening a buffer would end another reader's stream, so look for one first. */
+/* Opening a buffer would end another reader's stream, so look for a reader first. */
 static int wait_until_idle(struct afe_device *dev)
 {
-	double deadline = afe_now_s() + IIOD_CLOSE_S;
-	int ret;
+	double deadline_s = afe_now_s() + (dev->info.remote ? IIOD_CLOSE_S : 0);
+	int idle;
 
-	if (!dev->info.remote)
-		return check_no_local_reader(dev);
-
-	while ((ret = device_is_streaming(dev)) > 0) {
+	while (!(idle = attr_is(dev, "stream_in_use", "0"))) {
 		if (afe_cancelled(dev->afe))
 			return afe_fail(dev->afe, "interrupted");
-		if (afe_now_s() < deadline) {
-			afe_sleep(dev->afe, IIOD_POLL_S);
-			continue;
-		}
-
-		/* The stream of a reader that was killed soon overflows. */
-		ret = attr_is(dev, "stream_error", "none");
-
-		return ret > 0 ? in_use(dev) : ret;
+		if (afe_now_s() >= deadline_s)
+			return in_use(dev);
+		afe_sleep(dev->afe, IIOD_POLL_S);
 	}
 
-	return ret ? cannot_read(dev, ret) : 0;
+	return idle < 0 ? -1 : 0;
 }
 
 /*
@@ -88,6 +80,7 @@ static int take_lock(struct afe_device *dev)
 	fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
 	if (fd >= 0 && !bind(fd, (struct sockaddr *)&address, sizeof(address))) {
 		dev->lock = fd;
+		set_private(dev->afe, fd, true);
 		return 0;
 	}
 
@@ -145,20 +138,15 @@ int device_start(struct afe_device *dev, unsigned int input_mask, size_t scans, 
 	return open_buffer(dev, input_mask, scans, timeout_s);
 }
 
-/*
- * Have the idle device to ourselves, and remember its settings. Other programs are kept
- * out until it is closed, and the rest of this one until device_release().
- */
+/* Have the idle device to ourselves until it is closed, and remember its settings. */
 int device_claim(struct afe_device *dev)
 {
-	if (dev->claimed)
-		return invalid(dev->afe, "%s has a scan open already", dev->info.name);
-	if (take_lock(dev) || wait_until_idle(dev) || end_stale_stream(dev) || timer_claim(dev) ||
-	    settings_read(&dev->found, dev, NULL))
+	dev->wanted.count = 0;
+	if (take_lock(dev) || wait_until_idle(dev) || (!dev->info.remote && check_access(dev)) ||
+	    end_stale_stream(dev) || timer_claim(dev))
 		return -1;
-	dev->claimed = true;
 
-	return 0;
+	return settings_read(&dev->found, dev, NULL);
 }
 
 /* Put back the settings that device_claim() found. */

@@ -26,8 +26,9 @@ static int check_drivers(struct afe_device *dev)
 {
 	static const char needed[][AFE_WORD_SIZE] = {
 		"stream_count", "stream_all_channels", "analog_change_count", "analog_settled",
-		"fwnode_path", TIMER_ATTR("motion_change_count"), TIMER_ATTR("step_timeout"),
-		TIMER_ATTR("step_limit"), TIMER_ATTR("step_count"),
+		"fwnode_path", "stream_in_use", TIMER_ATTR("motion_change_count"),
+		TIMER_ATTR("step_timeout"), TIMER_ATTR("step_limit"), TIMER_ATTR("step_count"),
+		TIMER_ATTR("trigger_gapless_count"),
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(needed); i++) {
@@ -84,8 +85,8 @@ static struct afe_device *connect_to(struct afe *afe, const struct afe_address *
 		.link = link_open(afe, address),
 		.timeout_s = address->timeout_s,
 		.lock = -1,
-		.counters = { -1, -1 },
 	};
+	memset(dev->counters, -1, sizeof(dev->counters));
 	if (!dev->link) {
 		free(dev);
 		return NULL;
@@ -157,10 +158,6 @@ void afe_device_close(struct afe_device *dev)
 	if (!dev)
 		return;
 
-	dev->closed = true;
-	if (dev->claimed)
-		return;
-
 	link_stop(dev->link);
 	for (unsigned int i = 0; i < dev->timer.modes.count; i++)
 		link_set(dev->link, dev->timer.modes.items[i].name,
@@ -169,17 +166,8 @@ void afe_device_close(struct afe_device *dev)
 	for (unsigned int i = 0; i < NUM_COUNTERS; i++)
 		if (dev->counters[i] >= 0)
 			close(dev->counters[i]);
-	if (dev->lock >= 0)
-		close(dev->lock);
+	close_private(dev->afe, &dev->lock);
 	free(dev);
-}
-
-/* End a claim. If the program has closed the device meanwhile, that happens now. */
-void device_release(struct afe_device *dev)
-{
-	dev->claimed = false;
-	if (dev->closed)
-		afe_device_close(dev);
 }
 
 const struct afe_info *afe_device_info(const struct afe_device *dev)

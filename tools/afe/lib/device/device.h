@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-#ifndef AFE_DEVICE_H
-#define AFE_DEVICE_H
+#ifndef AFE_LIB_DEVICE_H
+#define AFE_LIB_DEVICE_H
 
 #include "device/link.h"
 
@@ -8,9 +8,16 @@
 #define IIOD_CLOSE_S	1.0
 #define IIOD_POLL_S	0.01
 
+/* The drivers' counters, which wrap at 32 bits */
 enum counter {
 	COUNT_STREAMS,
-	COUNT_CHANGES,
+	/* Changes of the levels. With a line timer, this includes the next. */
+	COUNT_LEVELS,
+	COUNT_EXPOSURES,
+	COUNT_MOTION,
+	COUNT_STEPS,
+	COUNT_MISSED,
+	COUNT_GAPLESS,
 	NUM_COUNTERS
 };
 
@@ -30,14 +37,14 @@ struct afe_device {
 	struct link *link;
 	struct afe_info info;
 	double timeout_s;
-	/* Descriptors, which are negative where there is none */
+	/* A descriptor, or -1 */
 	int lock;
-	/* These are -1 until they are first needed. */
+	/* Each counter's open file in sysfs: -1 until it is needed, and lower if it has none */
 	int counters[NUM_COUNTERS];
-	bool claimed;
-	bool closed;
 	/* The settings of all inputs at the last claim */
 	struct afe_settings found;
+	/* The last value that was asked of each attribute since then */
+	struct afe_settings wanted;
 	struct timer_before timer;
 	/* Each line of a stream now waits for a trigger. */
 	bool triggered;
@@ -45,17 +52,16 @@ struct afe_device {
 	char unreadable[AFE_WORD_SIZE];
 };
 
-void device_release(struct afe_device *dev);
-
 /* attributes.c */
 int cannot_read(struct afe_device *dev, int error);
 int try_get(struct afe_device *dev, const char *attr, char value[AFE_WORD_SIZE]);
-int try_count(struct afe_device *dev, const char *attr, uint32_t *count);
+int try_count(struct afe_device *dev, enum counter counter, uint32_t *count);
 int attr_is(struct afe_device *dev, const char *attr, const char *value);
 int get_text(struct afe_device *dev, const char *attr, char value[AFE_WORD_SIZE]);
 int get_number(struct afe_device *dev, const char *attr, double *value);
 int get_range(struct afe_device *dev, const char *attr, struct afe_range *range);
 int cannot_set(struct afe_device *dev, const char *attr, const char *value, int error);
+void device_want(struct afe_device *dev, const char *attr, const char *value);
 int try_text(struct afe_device *dev, const char *attr, const char *value);
 int try_number(struct afe_device *dev, const char *attr, double value, const char *available,
 	       struct afe_range *range);

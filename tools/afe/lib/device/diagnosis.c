@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Find out why a stream has ended, and say so. */
+/* Where a stream ends, and why. */
 
 #include <errno.h>
 #include <string.h>
 
 #include "device/stream.h"
 
-#define CAUSE_SIZE	(2 * AFE_WORD_SIZE)
+#define SWITCHED_OFF	"another program switched the stream off"
 
 static const char *explain(const char *stream_error)
 {
@@ -30,7 +30,7 @@ static const char *explain(const char *stream_error)
 }
 
 /* Describe in @text the @error of a read, which was of an attribute or else of the stream. */
-static const char *failed_read(const struct afe_device *dev, int error, char text[CAUSE_SIZE])
+const char *failed_read(const struct afe_device *dev, int error, char text[CAUSE_SIZE])
 {
 	format_text(text, CAUSE_SIZE, "cannot read %s: %s",
 		    *dev->unreadable ? dev->unreadable : "the stream", error_text(-error));
@@ -55,63 +55,69 @@ static const char *find_cause(struct stream *stream, int error, char name[AFE_WO
 		return "the connection to iiod broke";
 	if (error == -EBUSY)
 		return "another client of iiod asked for other inputs";
-	if (error == -ESTALE)
-		return "another program restarted the stream";
-	if (error == -EALREADY)
-		return "a trigger came too early for a line; trigger less often or expose less";
+	if (error == -EMSGSIZE)
+		return "a reply from iiod did not have the length that was asked for";
+	if (error == -ESHUTDOWN)
+		return SWITCHED_OFF;
 	if (ret || error != -ETIMEDOUT)
 		return failed_read(dev, ret ?: error, text);
-	if (afe_now_s() - stream->last_data_s < 0.9 * stream->status.timeout_s ||
-	    (dev->triggered && dev->info.remote))
+	if (afe_now_s() - stream->last_data_s < 0.9 * stream->timeout_s)
 		return "another client of iiod shortened its time-out";
 
 	ret = dev->info.remote ? 1 : device_is_streaming(dev);
 	if (ret <= 0)
-		return ret ? failed_read(dev, ret, text) :
-			     "another program switched the stream off";
+		return ret ? failed_read(dev, ret, text) : SWITCHED_OFF;
 	if (dev->triggered)
 		return "a triggered line did not arrive; the DMA engine may need wlf,packet-bytes";
 
 	return NULL;
 }
 
-/* @error is what a read or a check of it gave. */
-void stream_diagnose(struct stream *stream, int error)
+/* End the stream after so many lines, unless it ends there or sooner already. */
+void stream_end_at(struct stream *stream, unsigned long long line, enum afe_end kind,
+		   const char *format, ...)
 {
-	struct afe_stream_status *status = &stream->status;
-	char name[AFE_WORD_SIZE], text[CAUSE_SIZE];
-	const char *why = find_cause(stream, error, name, text);
+	struct afe_ending *ending = &stream->ending;
+	va_list args;
 
-	status->state = why ? AFE_LOST : AFE_STOPPED;
-	status->overflowed = !strcmp(name, "overflow");
-	status->cut_line = stream->carried;
-	status->slipped = !strcmp(name, "bus-slip");
+	if (line < stream->lines)
+		line = stream->lines;
+	if (ending->kind && ending->line <= line)
+		return;
 
-	if (*name)
-		format_text(status->why, sizeof(status->why), "%s (%s)", why, name);
-	else if (why)
-		copy_string(status->why, sizeof(status->why), why);
+	if (!ending->kind)
+		stream->known_s = afe_now_s();
+	ending->kind = kind;
+	ending->line = line;
+	va_start(args, format);
+	vformat_text(ending->text, sizeof(ending->text), format, args);
+	va_end(args);
 }
 
-/* Say why a stream that should have gone on has ended, and return -1. */
-int stream_explain(struct afe *afe, const struct afe_stream_status *status)
+/* End the stream here, for the @error of a read or of a check. */
+void stream_diagnose(struct stream *stream, int error)
 {
-	switch (status->state) {
-	case AFE_LOST:
-		return afe_fail_as(afe, status->slipped ? AFE_BAD_BUS : AFE_FAILED,
-				   "data was lost: %s%s", status->why,
-				   status->slipped ? advice(afe, AFE_CHECK_BUS) : "");
-	case AFE_CHANGED:
-		return afe_fail(afe, "another program changed %s meanwhile", status->changed);
-	case AFE_STRETCHED:
-		return afe_fail(afe, "the picture would be stretched: %s", status->why);
-	case AFE_CLIPPED:
-		return afe_fail(afe, "black drifted out of the ADC's range during the scan");
-	case AFE_STOPPED:
-		return afe_fail(afe,
-				"no data for %.1f s; are MCLK, VSMP and the capture hardware running?",
-				status->timeout_s);
-	default:
-		return afe_fail(afe, "interrupted");
-	}
+	char name[AFE_WORD_SIZE], text[CAUSE_SIZE];
+	const char *why;
+
+	/* A change that the guard has seen explains the error best, as after a timer's unbind. */
+	if (stream->ending.kind == AFE_FAULT && stream->ending.line == stream->lines)
+		return;
+
+	why = find_cause(stream, error, name, text);
+	stream->overflowed = !strcmp(name, "overflow");
+	stream->slipped = !strcmp(name, "bus-slip");
+	/* The driver's reason is better than the guard's, but silence is not. */
+	if (why)
+		stream->ending.kind = AFE_RUNNING;
+
+	if (*name)
+		stream_end_at(stream, 0, AFE_LOST, "%s (%s)%s", why, name,
+			      stream->slipped ? advice(stream->plan.dev->afe, AFE_CHECK_BUS) : "");
+	else if (why)
+		stream_end_at(stream, 0, AFE_LOST, "%s", why);
+	else
+		stream_end_at(stream, 0, AFE_SILENT, "no data for %.1f s%s", stream->timeout_s,
+			      stream->lines ? "" :
+					      "; are MCLK, VSMP and the capture hardware running?");
 }

@@ -56,7 +56,7 @@ static int add_input(struct link *link, struct afe_info *info, struct iio_channe
 	struct afe_input *input = &info->inputs[info->num_inputs];
 
 	if (info->num_inputs == AFE_MAX_INPUTS || format->length != 16 || format->shift ||
-	    format->is_signed || format->bits < 8 || format->bits > 16)
+	    format->is_signed || format->bits <= 8 || format->bits > 16)
 		return afe_fail(link->afe,
 				"%s: only up to %d inputs of unsigned 16-bit words are supported",
 				info->name, AFE_MAX_INPUTS);

@@ -17,15 +17,14 @@ struct link {
 	bool remote;
 	/* iiod has gone or did not answer, so every further call fails at once. */
 	bool broken;
-	/* Makes the calls to iiod, or is NULL */
-	struct worker *worker;
-	/* Reads the stream beside those calls, and beside the work on its lines */
-	struct worker *reader;
-	/* Writes @beat to the timer's @beat_attr, or is NULL */
-	struct ticker *heartbeat;
+	/* The control thread has the heartbeat, and makes iiod's calls for attributes. */
+	struct worker *control;
+	/* The transfer thread makes the calls for a buffer that has no descriptor. */
+	struct worker *transfer;
+	/* The heartbeat writes @beat to the timer's @beat_attr. */
 	const char *beat_attr;
 	const char *beat;
-	/* The threads that still use the link; the last one frees it. */
+	/* The link's owner and its threads. The last of them frees it. */
 	atomic_uint users;
 	/* How long an answer may take without a stream, and how long it may now */
 	double idle_wait_s;
@@ -42,6 +41,8 @@ struct link {
 	struct iio_buffer *buffer;
 	/* The buffer's descriptor, or a negative number if libiio does not give one */
 	int fd;
+	/* What holds the stream: @fd, or the socket to iiod, or else -1 */
+	int stream_fd;
 	double timeout_s;
 	double renewed_s;
 
@@ -52,15 +53,13 @@ struct link {
 	bool debug;
 	char text[1024];
 	size_t scans;
-	void *dst;
-	size_t size;
-	/* The reader has a job. */
+	/* The transfer thread has a refill, and we have waited so long for it. */
 	bool reading;
-	/* What it has got so far */
-	atomic_size_t ahead;
+	double waited_s;
 };
 
-ssize_t link_call(struct link *link, ssize_t (*job)(void *data));
+int link_add_thread(struct link *link, struct worker **worker);
+ssize_t link_call(struct link *link, struct worker *worker, ssize_t (*job)(void *data));
 int link_set_timeout(struct link *link, double timeout_s);
 int find_label(struct link *link, struct afe_input *input);
 

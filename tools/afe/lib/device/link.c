@@ -3,8 +3,11 @@
  * The way to a device through libiio 0.x, which only the users of link-private.h call.
  *
  * Nothing ends libiio's wait for an answer from iiod, and each call waits out a
- * time-out of its own. So a worker makes those calls, and is left behind if
+ * time-out of its own. So a thread makes those calls, and is left behind if
  * iiod does not answer. Their arguments are in the link, which it frees itself.
+ *
+ * One thread makes every call on the context's connection, the heartbeat included,
+ * because libiio 1.0 cannot share that connection between threads.
  */
 
 #include <errno.h>
@@ -13,13 +16,12 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/ticker.h"
 #include "device/link-private.h"
 
 /* libiio's own limit for an answer, until it is given another */
 #define DEFAULT_WAIT_S	5.0
 /* After a cancel, a call has this long to finish. */
-#define CALL_GRACE_S	0.5
+#define CALL_GRACE_S	0.8
 
 static ssize_t do_connect(void *data)
 {
@@ -58,19 +60,33 @@ static void release(void *data)
 	free(link);
 }
 
-/* Return what @job returns, or -ETIMEDOUT if it was left behind. */
-ssize_t link_call(struct link *link, ssize_t (*job)(void *data))
+/* Start a thread in *@worker, unless there is one. */
+int link_add_thread(struct link *link, struct worker **worker)
+{
+	if (*worker)
+		return 0;
+
+	*worker = worker_new(link->afe, link);
+	if (!*worker)
+		return -1;
+	link->users++;
+
+	return 0;
+}
+
+/* Return what @job returns, or -errno if it was left behind. Without a @worker it runs here. */
+ssize_t link_call(struct link *link, struct worker *worker, ssize_t (*job)(void *data))
 {
 	ssize_t ret;
 
 	if (link->broken)
 		return -EPIPE;
-	if (!link->remote)
+	if (!worker)
 		return job(link);
 
-	worker_submit(link->worker, job);
-	if (!worker_wait(link->worker, link->afe->cancel_fd, link->wait_s, &ret) &&
-	    !(afe_cancelled(link->afe) && worker_wait(link->worker, -1, CALL_GRACE_S, &ret))) {
+	worker_submit(worker, job);
+	if (!worker_wait(worker, link->afe->cancel_fd, link->wait_s, &ret) &&
+	    !(afe_cancelled(link->afe) && worker_wait(worker, -1, CALL_GRACE_S, &ret))) {
 		link->broken = true;
 		return afe_cancelled(link->afe) ? -EINTR : -ETIMEDOUT;
 	}
@@ -81,6 +97,11 @@ ssize_t link_call(struct link *link, ssize_t (*job)(void *data))
 	return ret;
 }
 
+static ssize_t control_call(struct link *link, ssize_t (*job)(void *data))
+{
+	return link_call(link, link->remote ? link->control : NULL, job);
+}
+
 int link_set_timeout(struct link *link, double timeout_s)
 {
 	if (link->broken)
@@ -89,7 +110,7 @@ int link_set_timeout(struct link *link, double timeout_s)
 	link->timeout_s = timeout_s;
 	link->renewed_s = afe_now_s();
 
-	return link_call(link, do_set_timeout);
+	return control_call(link, do_set_timeout);
 }
 
 static void explain_no_context(struct link *link, const char *place, int error)
@@ -121,6 +142,7 @@ struct link *link_open(struct afe *afe, const struct afe_address *address)
 
 	link->afe = afe;
 	link->users = 1;
+	link->stream_fd = -1;
 	link->remote = place && strcmp(place, "local:");
 	link->idle_wait_s = fmax(address->timeout_s, DEFAULT_WAIT_S) + MARGIN_S;
 	link->wait_s = link->idle_wait_s;
@@ -131,18 +153,10 @@ struct link *link_open(struct afe *afe, const struct afe_address *address)
 			goto err_close;
 	}
 
-	link->reader = worker_new(afe, link);
-	if (!link->reader)
+	if (link->remote && link_add_thread(link, &link->control))
 		goto err_close;
 
-	if (link->remote) {
-		link->worker = worker_new(afe, link);
-		if (!link->worker)
-			goto err_close;
-		link->users++;
-	}
-
-	ret = link_call(link, do_connect);
+	ret = control_call(link, do_connect);
 	/* A time-out that is longer than libiio's holds for attributes too. */
 	if (!ret && link->remote && address->timeout_s > DEFAULT_WAIT_S)
 		ret = link_set_timeout(link, address->timeout_s);
@@ -161,12 +175,11 @@ err_close:
 
 void link_close(struct link *link)
 {
-	if (link->worker)
-		worker_free(link->worker, release);
-	if (link->reader)
-		worker_free(link->reader, release);
-	else
-		release(link);
+	if (link->control)
+		worker_free(link->control, release);
+	if (link->transfer)
+		worker_free(link->transfer, release);
+	release(link);
 }
 
 bool link_is_broken(const struct link *link)
@@ -236,10 +249,11 @@ bool link_lacks(struct link *link, const char *attr)
 
 int link_get_long(struct link *link, const char *attr, char *value, size_t size)
 {
-	ssize_t ret = find_attr(link, attr) ?: link_call(link, do_get);
+	ssize_t ret = find_attr(link, attr) ?: control_call(link, do_get);
 
-	if (ret < 0)
-		return ret;
+	/* Every value has at least its final zero. */
+	if (ret <= 0)
+		return ret ?: -EBADMSG;
 	copy_string(value, size, link->text);
 
 	return 0;
@@ -253,12 +267,12 @@ int link_set(struct link *link, const char *attr, const char *value)
 		return ret;
 
 	copy_string(link->text, sizeof(link->text), value);
-	ret = link_call(link, do_set);
+	ret = control_call(link, do_set);
 
 	return ret < 0 ? ret : 0;
 }
 
-/* libiio lets this pass a read that waits, as iiod's streams have their own connections. */
+/* This passes a refill that waits, as each of iiod's streams has its own connection. */
 static void beat(void *data)
 {
 	struct link *link = data;
@@ -269,22 +283,29 @@ static void beat(void *data)
 /* Keep writing @value to an @attr of the timer. Both are constants. A failure has a message. */
 int link_start_heartbeat(struct link *link, const char *attr, const char *value, double period_s)
 {
+	if (link_add_thread(link, &link->control))
+		return -1;
+
 	link->beat_attr = attr + strlen(TIMER_ATTR(""));
 	link->beat = value;
-	link->heartbeat = ticker_new(link->afe, period_s, beat, link);
-	if (!link->heartbeat)
-		return -1;
-	link->users++;
+	worker_repeat(link->control, beat, period_s);
 
 	return 0;
 }
 
+static ssize_t do_nothing(void *data)
+{
+	return 0;
+}
+
+/* The empty job makes us wait for a beat that is under way. */
 void link_stop_heartbeat(struct link *link)
 {
-	if (link->heartbeat &&
-	    !ticker_end(link->heartbeat, link->broken ? 0 : link->idle_wait_s, release))
-		link->broken = true;
-	link->heartbeat = NULL;
+	if (!link->control)
+		return;
+
+	worker_repeat(link->control, NULL, 0);
+	link_call(link, link->control, do_nothing);
 }
 
 /* These are the attributes that belong to no channel. Return NULL after the last. */
@@ -293,13 +314,13 @@ const char *link_attr_name(struct link *link, unsigned int index)
 	return iio_device_get_attr(link->iio, index);
 }
 
-/* Return a descriptor of the file in sysfs, which only a local device has. */
+/* Return a descriptor of the front end's file in sysfs, which only a local one has. */
 int link_open_attr(struct link *link, const char *attr)
 {
 	char path[256];
 	int fd;
 
-	if (link->remote)
+	if (link->remote || afe_after(attr, TIMER_ATTR("")))
 		return -EREMOTE;
 
 	format_text(path, sizeof(path), "/sys/bus/iio/devices/%s/%s", iio_device_get_id(link->iio),

@@ -4,6 +4,7 @@
 
 #include <sys/types.h>
 
+#include "afe-device.h"
 #include "base/handle.h"
 
 /* The name here of an attribute of the selected device's line timer */
@@ -36,9 +37,9 @@ void link_stop_heartbeat(struct link *link);
 
 int link_start(struct link *link, unsigned int input_mask, size_t scans, double timeout_s);
 bool link_reads_whole_buffers(const struct link *link);
-void link_read_ahead(struct link *link, void *dst, size_t size);
-ssize_t link_read(struct link *link, void *dst, size_t size);
-unsigned long long link_unread_bytes(struct link *link, size_t scan_bytes);
+bool link_is_reading(const struct link *link);
+void link_read_ahead(struct link *link);
+ssize_t link_read(struct link *link, void *dst, size_t size, int cancel_fd);
 void link_stop(struct link *link);
 
 #endif

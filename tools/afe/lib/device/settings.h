@@ -23,23 +23,15 @@ int set_offset(struct afe_device *dev, unsigned int input, int code);
 int apply_setup(struct afe_device *dev, const struct afe_setup *setup);
 
 /* snapshot.c */
-int device_count(struct afe_device *dev, enum counter counter, uint32_t *count);
 const char *settings_find(const struct afe_settings *settings, const char *name);
 int settings_read(struct afe_settings *settings, struct afe_device *dev,
 		  const struct layout *layout);
 int settings_write(const struct afe_settings *settings, struct afe_device *dev);
 
 int snapshot_take(struct snapshot *snapshot, struct afe_device *dev, const struct layout *layout);
-const char *unnamed_setting(const struct afe_device *dev);
 int snapshot_compare(const struct snapshot *snapshot, struct afe_device *dev, const char **changed);
 
 /* timer.c */
-
-/* The timer's counts of triggers at one moment */
-struct triggers {
-	uint32_t taken;
-	uint32_t missed;
-};
 
 struct timer_status {
 	struct afe_range exposure_range;
@@ -59,6 +51,5 @@ int switch_light(struct afe_device *dev, bool on, const struct layout *layout,
 int timer_set_exposure(struct afe_device *dev, unsigned int input, double *seconds);
 int timer_set_rate(struct afe_device *dev, double hz, bool keep_exposure);
 int timer_read_status(struct afe_device *dev, struct timer_status *status);
-int timer_triggers(struct afe_device *dev, struct triggers *triggers);
 
 #endif

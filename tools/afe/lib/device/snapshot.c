@@ -1,42 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Record a device's settings, notice changes to them, and write them back. */
 
-#include <errno.h>
-#include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 #include "device/settings.h"
-
-static const char counter_attrs[NUM_COUNTERS][AFE_WORD_SIZE] = {
-	[COUNT_STREAMS] = "stream_count",
-	[COUNT_CHANGES] = "analog_change_count",
-};
-
-/* Return 0 or -errno, with no message. A scan asks after every read, so a local file stays open. */
-int device_count(struct afe_device *dev, enum counter counter, uint32_t *count)
-{
-	const char *attr = counter_attrs[counter];
-	char text[AFE_WORD_SIZE] = "";
-	uint32_t exposures = 0;
-	int ret = 0;
-
-	if (dev->counters[counter] == -1)
-		dev->counters[counter] = link_open_attr(dev->link, attr);
-
-	if (dev->counters[counter] < 0) {
-		ret = try_get(dev, attr, text);
-	} else if (pread(dev->counters[counter], text, sizeof(text) - 1, 0) < 0) {
-		ret = -errno;
-		copy_string(dev->unreadable, sizeof(dev->unreadable), attr);
-	}
-
-	if (!ret && counter == COUNT_CHANGES && dev->info.timer)
-		ret = try_count(dev, TIMER_ATTR("exposure_change_count"), &exposures);
-	*count = strtoul(text, NULL, 10) + exposures;
-
-	return ret;
-}
 
 /* Return the value, or NULL. */
 const char *settings_find(const struct afe_settings *settings, const char *name)
@@ -142,13 +109,13 @@ int settings_write(const struct afe_settings *settings, struct afe_device *dev)
 
 int snapshot_take(struct snapshot *snapshot, struct afe_device *dev, const struct layout *layout)
 {
-	int ret = device_count(dev, COUNT_CHANGES, &snapshot->changes);
+	int ret = try_count(dev, COUNT_LEVELS, &snapshot->changes);
 
 	return ret ? cannot_read(dev, ret) : settings_read(&snapshot->settings, dev, layout);
 }
 
 /* Return words for all that the drivers' counts of changes cover. */
-const char *unnamed_setting(const struct afe_device *dev)
+static const char *unnamed_setting(const struct afe_device *dev)
 {
 	return dev->info.timer ? "a gain, an offset, the clamp level, the exposure or the lights" :
 				 "a gain, an offset or the clamp level";
@@ -177,7 +144,7 @@ int snapshot_compare(const struct snapshot *snapshot, struct afe_device *dev, co
 		}
 	}
 
-	ret = device_count(dev, COUNT_CHANGES, &changes);
+	ret = try_count(dev, COUNT_LEVELS, &changes);
 	if (!ret && changes != snapshot->changes)
 		*changed = unnamed_setting(dev);
 

@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Cut a device's stream into whole lines, and pass on only those that are known to be good. */
+/* Cut a device's stream into whole lines, and pass on only those that the guard has passed. */
 
 #include <errno.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 
 #include "device/stream.h"
 
@@ -24,8 +25,15 @@
 /* A source has stopped when it is silent for this long plus so many lines. */
 #define TIMEOUT_S	2
 #define TIMEOUT_LINES	3
-/* A trigger may take any time. This is the longest that libiio can wait, 11 days. */
-#define TRIGGER_WAIT_S	1e6
+/* A silence this long before a cancel may be a broken link, and so a loss. */
+#define OVERDUE_S	1.0
+/* Through iiod we ask for new triggers at this interval, and at every tenth for all else. */
+#define TRIGGER_POLL_S	0.01
+#define TRIGGER_POLLS	10
+/* The guard checks a backlog of triggered lines at least this often. */
+#define BATCH_S		0.25
+/* The motor may wait for a backlog of so many lines. */
+#define SHORT_BACKLOG	16
 
 int stream_line_rate(struct afe_device *dev, const struct layout *layout, double *lines_per_s)
 {
@@ -66,221 +74,306 @@ static unsigned int lines_per_read(double wanted, unsigned int most, unsigned lo
 	return best;
 }
 
-static int read_counts_before(struct stream *stream)
+/*
+ * The timer counts its own rows, however the stream is cut into lines. Without lights
+ * that take turns, each color's line is a row of its own.
+ */
+static int measure_row(struct stream *stream)
 {
 	struct afe_device *dev = stream->plan.dev;
-	int ret = device_count(dev, COUNT_STREAMS, &stream->streams_before);
+	int by_line = attr_is(dev, "color_mode", "line-by-line");
 
-	if (!ret && dev->triggered)
-		ret = timer_triggers(dev, &stream->triggers_before);
+	stream->row_bytes = sizeof(uint16_t) * (dev->info.line.length / dev->info.interleave);
+	if (dev->info.lights || !by_line)
+		stream->row_bytes *= stream->plan.layout->num_inputs;
 
-	return ret ? cannot_read(dev, ret) : 0;
+	return by_line < 0 ? -1 : 0;
 }
 
-/* @stream is all zeros, or has stopped. Call stream_free() in the end, also after a failure. */
-int stream_start(struct stream *stream, const struct stream_plan *plan)
+static int open_buffer(struct stream *stream)
 {
+	const struct stream_plan *plan = &stream->plan;
 	const struct layout *layout = plan->layout;
-	size_t line_bytes = sizeof(uint16_t) * layout->line_samples;
 	struct afe_device *dev = plan->dev;
 	unsigned int most, count, mask = 0;
-	double lines_per_s = 0, timeout_s;
 	bool fast;
 
-	if (stream_line_rate(dev, layout, &lines_per_s))
+	if (stream_line_rate(dev, layout, &stream->lines_per_s))
 		return -1;
+	if (plan->picture_hz && stream->lines_per_s != plan->picture_hz)
+		return afe_fail(dev->afe,
+				"another program changed the line rate (sampling_frequency) at the start");
 
-	timeout_s = dev->timeout_s ?: TIMEOUT_S + TIMEOUT_LINES / lines_per_s;
-	fast = dev->info.remote && lines_per_s * line_bytes >= FAST_BYTES_PER_S &&
-	       timeout_s >= TIMEOUT_S;
-	most = (fast ? FAST_READ_BYTES : BUFFER_BYTES) / line_bytes ?: 1;
-
-	stream_free(stream);
-	*stream = (struct stream) {
-		.plan = *plan,
-		.lines_per_s = lines_per_s,
-		.status.timeout_s = timeout_s,
-		.buffer = allocate(dev->afe, most, line_bytes),
-		.spare = allocate(dev->afe, most, line_bytes),
-		.line_bytes = line_bytes,
-		.size = most * line_bytes,
-	};
-	if (!stream->buffer || !stream->spare)
+	stream->timeout_s = dev->timeout_s ?: TIMEOUT_S + TIMEOUT_LINES / stream->lines_per_s;
+	fast = dev->info.remote && stream->lines_per_s * stream->line_bytes >= FAST_BYTES_PER_S &&
+	       stream->timeout_s >= TIMEOUT_S;
+	most = (fast ? FAST_READ_BYTES : BUFFER_BYTES) / stream->line_bytes ?: 1;
+	stream->size = most * stream->line_bytes;
+	stream->buffer = allocate(dev->afe, 1, stream->size);
+	if (!stream->buffer)
 		return -1;
 
 	for (unsigned int i = 0; i < layout->num_inputs; i++)
 		mask |= 1U << layout->inputs[i];
 	if (!dev->info.remote)
-		most = WAIT_BYTES / line_bytes ?: 1;
-	count = lines_per_read(lines_per_s * (fast ? FAST_READ_S : READ_S), most, plan->lines);
-	if (dev->triggered)
-		count = 1;
-
-	*dev->unreadable = '\0';
-	if (read_counts_before(stream) || (plan->steps && motion_start(stream)) ||
-	    device_start(dev, mask, (size_t)count * layout->line_scans,
-			 dev->triggered ? TRIGGER_WAIT_S : stream->status.timeout_s)) {
-		motion_stop(stream);
+		most = WAIT_BYTES / stream->line_bytes ?: 1;
+	count = lines_per_read(stream->lines_per_s * (fast ? FAST_READ_S : READ_S),
+			       dev->triggered ? 1 : most, plan->lines);
+	if (device_start(dev, mask, (size_t)count * layout->line_scans, stream->timeout_s))
 		return -1;
-	}
 
 	if (link_reads_whole_buffers(dev->link))
-		stream->status.lines_in_doubt = count - 1;
-	stream->last_data_s = afe_now_s();
+		stream->lines_in_doubt = count - 1;
 
 	return 0;
 }
 
-/* Return -ESTALE if the driver has counted a stream since this one. */
-int stream_check_restart(struct stream *stream)
+/* A stream that has started needs a stream_stop(). */
+int stream_start(struct stream *stream, const struct stream_plan *plan)
 {
-	uint32_t count;
-	int ret = device_count(stream->plan.dev, COUNT_STREAMS, &count);
+	struct afe_device *dev = plan->dev;
+	bool steps = dev->info.timer && plan->picture_hz;
+	int error;
 
-	if (ret)
-		return ret;
+	*stream = (struct stream) {
+		.plan = *plan,
+		.line_bytes = sizeof(uint16_t) * plan->layout->line_samples,
+		.motion.steps = -1,
+	};
+	*dev->unreadable = '\0';
+	if (((steps || dev->triggered) && measure_row(stream)) || (steps && motion_start(stream)) ||
+	    guard_start(stream) || open_buffer(stream)) {
+		motion_stop(stream);
+		free(stream->buffer);
+		return -1;
+	}
+	stream->last_data_s = afe_now_s();
+	stream->unread_since_s = stream->last_data_s;
 
-	return count - stream->streams_before > 1 ? -ESTALE : 0;
+	/* The driver does not count every change of a mode, but allows none from now on. */
+	error = plan->fixed ? guard_check_settings(stream) : 0;
+	if (error)
+		stream_diagnose(stream, error);
+
+	return 0;
+}
+
+static unsigned long long lines_read(const struct stream *stream)
+{
+	return stream->lines + (stream->filled - stream->passed) / stream->line_bytes;
+}
+
+/* Return whether a line has been triggered, and has not been read. */
+static bool has_trigger(const struct stream *stream)
+{
+	return lines_of_rows(stream, stream->guard.triggers) > lines_read(stream);
+}
+
+static int cancel_fd(const struct stream *stream)
+{
+	return stream->cancelled ? -1 : stream->plan.dev->afe->cancel_fd;
+}
+
+/* Add to the buffer what comes within a short time. Return the bytes, or -errno. */
+static ssize_t read_once(struct stream *stream)
+{
+	struct link *link = stream->plan.dev->link;
+	ssize_t len = link_read(link, stream->buffer + stream->filled,
+				stream->size - stream->filled, cancel_fd(stream));
+	double now_s = afe_now_s();
+	struct timespec time;
+
+	if (len <= 0)
+		return len;
+
+	clock_gettime(CLOCK_REALTIME, &time);
+	stream->read_time_s = time.tv_sec + time.tv_nsec / 1e9;
+	stream->last_data_s = now_s;
+	stream->filled += len;
+
+	/* Only a descriptor shows that it has given all. Otherwise the line rate has to tell. */
+	stream->behind = stream->filled == stream->size && !link_reads_whole_buffers(link);
+	stream->unread_since_s += len / (stream->line_bytes * stream->lines_per_s);
+	if (stream->unread_since_s > now_s || !(stream->behind || link_reads_whole_buffers(link)))
+		stream->unread_since_s = now_s;
+
+	return len;
 }
 
 /*
- * The driver counts a restart or a change before it gives any data from after
- * it. So what was just read is good if neither count has moved since.
+ * A refill cannot take less than it was made for, so each triggered line has its own. One
+ * starts only for a line whose trigger was counted, and so never waits for a trigger.
  */
-static int verify_read(struct stream *stream)
+static ssize_t read_triggered(struct stream *stream)
 {
-	const struct snapshot *fixed = stream->plan.fixed;
-	struct afe_device *dev = stream->plan.dev;
-	int ret = stream_check_restart(stream);
-	const char *changed;
-	uint32_t count;
+	struct afe *afe = stream->plan.dev->afe;
+	const struct afe_ending *ending = &stream->ending;
+	double until_s = afe_now_s() + BATCH_S;
+	ssize_t ret = 0;
 
-	if (ret || !fixed)
-		return ret;
+	for (unsigned int i = 0; !ret && !has_trigger(stream) && i < TRIGGER_POLLS; i++) {
+		afe_sleep(afe, TRIGGER_POLL_S);
+		ret = afe_cancelled(afe) ? 1 : guard_count_triggers(stream);
+		stream->last_data_s = afe_now_s();
+	}
 
-	ret = device_count(dev, COUNT_CHANGES, &count);
-	if (ret || count == fixed->changes)
-		return ret;
+	while (ret >= 0 && has_trigger(stream) && stream->filled < stream->size &&
+	       (!ending->kind || lines_read(stream) < ending->line)) {
+		ret = read_once(stream);
+		if (!ret || afe_now_s() > until_s || afe_aborted(afe) ||
+		    afe_cancelled(afe) != stream->cancelled)
+			break;
+	}
 
-	ret = snapshot_compare(fixed, dev, &changed);
-	if (ret)
-		return ret;
-
-	copy_string(stream->status.changed, AFE_WORD_SIZE, changed ?: unnamed_setting(dev));
-	stream->status.state = AFE_CHANGED;
-
-	return 0;
+	return ret;
 }
 
-/* Return whether the next read is to start while the @len bytes of this one are dealt with. */
-static bool should_read_ahead(const struct stream *stream, size_t len)
+static ssize_t read_more(struct stream *stream)
 {
 	const struct stream_plan *plan = &stream->plan;
+	bool whole_buffers = link_reads_whole_buffers(plan->dev->link);
+	ssize_t len;
 
-	/* A full buffer means that we are behind, which is when a second core helps. */
-	if (!link_reads_whole_buffers(plan->dev->link))
-		return stream->carried + len == stream->size;
+	if (whole_buffers && plan->dev->triggered)
+		return read_triggered(stream);
 
-	/* A fast stream has no time to stand still for the round trips that verify a read. */
-	return len > WAIT_BYTES && !plan->dev->triggered &&
-	       (!plan->lines || stream->bytes_read + len < planned_bytes(stream));
+	/* A fast stream has no time to stand still for the guard's round trips. */
+	len = read_once(stream);
+	if (whole_buffers && len > WAIT_BYTES && (!plan->lines || lines_read(stream) < plan->lines))
+		link_read_ahead(plan->dev->link);
+
+	return len;
 }
 
-/* Make the buffer that has just got @len bytes the present one, and return what it holds. */
-static size_t turn_buffers(struct stream *stream, size_t len)
+/* No data has come. Return 0 if that is as it should be, or else -errno. */
+static int check_silence(struct stream *stream)
 {
-	size_t filled = stream->carried + len;
-	bool ahead = should_read_ahead(stream, len);
-	uint8_t *fresh = stream->spare;
+	struct afe_device *dev = stream->plan.dev;
+	char error[AFE_WORD_SIZE];
+	int ret;
 
-	stream->spare = stream->buffer;
-	stream->buffer = fresh;
-	stream->filled = 0;
-	stream->taken = 0;
+	if (!dev->triggered || has_trigger(stream))
+		return afe_now_s() - stream->last_data_s > stream->timeout_s ? -ETIMEDOUT : 0;
 
-	stream->carried = filled % stream->line_bytes;
-	memcpy(stream->spare, fresh + filled - stream->carried, stream->carried);
+	/* No read and no time-out would show that a stream without triggers has ended. */
+	stream->last_data_s = afe_now_s();
+	ret = try_get(dev, "stream_error", error) ?: device_is_streaming(dev);
+	if (ret <= 0)
+		return ret ?: -ESHUTDOWN;
 
-	if (ahead)
-		link_read_ahead(stream->plan.dev->link, stream->spare, stream->size);
-
-	return filled;
+	return strcmp(error, "none") ? -EPIPE : 0;
 }
 
-/* A missed trigger leaves a gap in the picture. No data is expected until a trigger has come. */
-static int check_triggers(struct stream *stream)
+/* A triggered line cannot be had again, so those before a cancel are still read. */
+static void take_cancel(struct stream *stream)
 {
-	const struct triggers *before = &stream->triggers_before;
-	uint32_t lines = stream->bytes_read / stream->line_bytes;
-	struct triggers now;
-	int ret = timer_triggers(stream->plan.dev, &now);
+	struct afe_device *dev = stream->plan.dev;
+	unsigned long long last = 0;
 
-	if (ret)
-		return ret;
-	if (now.missed != before->missed)
-		return -EALREADY;
-	if (now.taken - before->taken == lines)
-		stream->last_data_s = afe_now_s();
+	stream->cancelled = true;
+	if (dev->triggered) {
+		int error = guard_check(stream, stream->lines);
 
-	return 0;
+		if (error)
+			stream_diagnose(stream, error);
+		last = lines_of_rows(stream, stream->guard.triggers);
+	} else {
+		stream->overdue = afe_now_s() - stream->last_data_s > OVERDUE_S;
+	}
+	stream_end_at(stream, last, AFE_INTERRUPTED, "interrupted");
+}
+
+static bool is_at_end(const struct stream *stream)
+{
+	return stream->ending.kind && stream->ending.line == stream->lines;
+}
+
+static void pass_lines(struct stream *stream)
+{
+	unsigned long long last = lines_read(stream);
+
+	if (stream->ending.kind && stream->ending.line < last)
+		last = stream->ending.line;
+	stream->passed = (last - stream->lines) * stream->line_bytes;
+	stream->lines = last;
 }
 
 /*
- * Wait a little for more data, when stream_line() has no more lines. Return false
- * if the stream has ended or is cancelled.
+ * Wait a little for more lines, when stream_line() has none. Return false if the
+ * stream has ended, which its ending explains.
  */
 bool stream_fill(struct stream *stream)
 {
 	struct afe_device *dev = stream->plan.dev;
-	size_t filled = 0;
-	ssize_t len, good;
-	int error;
+	size_t carried = stream->filled - stream->passed;
+	int error, guard_error;
+	ssize_t len;
 
-	if (afe_cancelled(dev->afe))
+	if (is_at_end(stream))
 		return false;
-	/* A backlog comes before whatever has ended the stream. */
-	if (stream->filled - stream->taken >= stream->line_bytes)
+	if (afe_cancelled(dev->afe) && !stream->cancelled) {
+		take_cancel(stream);
 		return true;
-	if (stream->stopped || stream->status.state != AFE_RUNNING)
-		return false;
-
-	len = link_read(dev->link, stream->spare + stream->carried, stream->size - stream->carried);
-	if (len > 0)
-		filled = turn_buffers(stream, len);
-
-	error = len > 0 ? verify_read(stream) : len;
-	if (!error && dev->triggered)
-		error = check_triggers(stream);
-	if (!error && !len && afe_now_s() - stream->last_data_s > stream->status.timeout_s)
-		error = -ETIMEDOUT;
-
-	good = motion_verify(stream, error ?: len);
-	if (good < 0)
-		error = good;
-
-	/* A cancel cuts calls short. That is no loss, as all before them is good. */
-	if (afe_cancelled(dev->afe))
-		stream->overdue = (error || !len) && afe_now_s() - stream->last_data_s > OVERDUE_S;
-	else if (error && stream->status.state != AFE_STRETCHED)
-		stream_diagnose(stream, error);
-	if (error || (!good && stream->status.state != AFE_RUNNING))
-		return false;
-
-	if (good) {
-		stream->filled = filled - (len - good);
-		stream->bytes_read += good;
-		stream->last_data_s = afe_now_s();
 	}
+	if (afe_aborted(dev->afe)) {
+		stream_end_at(stream, 0, AFE_CUT_SHORT, "interrupted");
+		return false;
+	}
+
+	memmove(stream->buffer, stream->buffer + stream->passed, carried);
+	stream->filled = carried;
+	stream->passed = 0;
+	stream->taken = 0;
+
+	len = read_more(stream);
+	if (len >= 0 && stream->filled == carried && link_is_reading(dev->link))
+		return true;
+
+	guard_error = guard_check(stream, lines_read(stream));
+	if (guard_error)
+		stream->filled = carried;
+	else
+		pass_lines(stream);
+
+	error = len < 0 ? len : guard_error;
+	if (!error && stream->filled == carried && !is_at_end(stream))
+		error = check_silence(stream);
+
+	/* A cancel cuts calls short. That is no loss, unless a triggered line goes with it. */
+	if (error && (dev->triggered || !afe_cancelled(dev->afe)))
+		stream_diagnose(stream, error);
 
 	return true;
 }
 
-/* Return the next line that has been read, or NULL. It lasts until the next fill. */
+/*
+ * Return true once, when the stream's last line is past the ADC but a backlog of triggered
+ * lines is still to be read. The steps are then off, and the settings are free to change.
+ */
+bool stream_release_motor(struct stream *stream)
+{
+	double wait_s = ROWS_ON_THE_WAY / stream->lines_per_s + stream->known_s - afe_now_s();
+	int error;
+
+	if (!stream->ending.kind || stream->ending.line - stream->lines <= SHORT_BACKLOG ||
+	    stream->released || wait_s > BATCH_S)
+		return false;
+
+	wait_for(-1, 0, -1, wait_s);
+	stream->released = true;
+	error = guard_release(stream) ?: motion_stop(stream);
+	if (error)
+		stream_diagnose(stream, error);
+
+	return !error;
+}
+
+/* Return the next line that the guard has passed, or NULL. It lasts until the next fill. */
 const uint16_t *stream_line(struct stream *stream)
 {
 	const uint16_t *line = (const uint16_t *)(stream->buffer + stream->taken);
 
-	if (stream->filled - stream->taken < stream->line_bytes)
+	if (stream->taken == stream->passed)
 		return NULL;
 
 	stream->taken += stream->line_bytes;
@@ -294,94 +387,44 @@ const uint16_t *stream_line(struct stream *stream)
  */
 static int wait_for_iiod(struct stream *stream)
 {
-	struct afe *afe = stream->plan.dev->afe;
-	double since_s = afe_now_s(), timeout_s = stream->status.timeout_s;
+	struct afe_device *dev = stream->plan.dev;
+	double since_s = afe_now_s();
+	uint32_t count;
 	int ret;
 
-	while ((ret = device_is_streaming(stream->plan.dev)) > 0) {
-		ret = stream_check_restart(stream);
-		if (ret || afe_now_s() - since_s >= (afe_cancelled(afe) ? IIOD_CLOSE_S : timeout_s))
+	while ((ret = device_is_streaming(dev)) > 0) {
+		double limit_s = afe_cancelled(dev->afe) ? IIOD_CLOSE_S : stream->timeout_s;
+
+		ret = try_count(dev, COUNT_STREAMS, &count);
+		if (ret || count - stream->guard.before[COUNT_STREAMS] > 1 ||
+		    afe_now_s() - since_s >= limit_s)
 			break;
-		afe_sleep(afe, IIOD_POLL_S);
+		wait_for(-1, 0, -1, IIOD_POLL_S);
 	}
 
-	return ret == -ESTALE ? 0 : ret;
+	return ret;
 }
 
 /*
- * Fail for the @error of a read after the stream's end. A stream that has failed has
- * its own message, and a cancel cuts reads short.
+ * Return 0, or -errno with no message for a read that failed. That is left out if the
+ * stream has a failure of its own, or if a cancel may have cut the read short.
  */
-int stream_check_last_read(struct stream *stream, int error)
-{
-	struct afe_device *dev = stream->plan.dev;
-
-	if (!error || stream_has_failed(stream) || afe_cancelled(dev->afe))
-		return 0;
-
-	return cannot_read(dev, error);
-}
-
-/* The status and the last line stay valid. */
 int stream_stop(struct stream *stream)
 {
-	struct link *link = stream->plan.dev->link;
+	struct afe_device *dev = stream->plan.dev;
 	char text[AFE_WORD_SIZE];
 	int ret;
 
-	stream->stopped = true;
-	link_stop(link);
+	link_stop(dev->link);
 	ret = motion_stop(stream);
-	if (stream->plan.dev->info.remote)
+	if (dev->info.remote)
 		ret = wait_for_iiod(stream) ?: ret;
+	free(stream->buffer);
 
 	/* Only an answer from iiod shows that it was the source that was silent. */
-	if (stream->overdue && link_get(link, "stream_error", text) && link_is_broken(link))
+	if (stream->overdue && link_get(dev->link, "stream_error", text) &&
+	    link_is_broken(dev->link))
 		stream_diagnose(stream, -EPIPE);
 
-	return stream_check_last_read(stream, ret);
-}
-
-void stream_free(struct stream *stream)
-{
-	free(stream->buffer);
-	free(stream->spare);
-	free(stream->retired);
-}
-
-/* Wait for so many lines, and copy them to @dst unless that is NULL. Fewer are a failure. */
-int stream_take(struct stream *stream, size_t count, uint16_t *dst)
-{
-	for (size_t i = 0; i < count;) {
-		const uint16_t *line = stream_line(stream);
-
-		if (!line && !stream_fill(stream))
-			return stream_explain(stream->plan.dev->afe, &stream->status);
-		if (line && dst)
-			memcpy((uint8_t *)dst + i * stream->line_bytes, line, stream->line_bytes);
-		i += !!line;
-	}
-
-	return 0;
-}
-
-/* Run a stream for the lines of @plan, and return them. The caller frees them. */
-uint16_t *stream_capture(const struct stream_plan *plan)
-{
-	uint16_t *lines = allocate(plan->dev->afe, plan->lines,
-				   plan->layout->line_samples * sizeof(*lines));
-	struct stream stream = { };
-	int ret = lines ? stream_start(&stream, plan) : -1;
-
-	if (!ret) {
-		ret = stream_take(&stream, plan->lines, lines);
-		ret = stream_stop(&stream) ?: ret;
-	}
-	stream_free(&stream);
-	if (!ret)
-		return lines;
-
-	free(lines);
-
-	return NULL;
+	return stream_has_failed(stream) || afe_cancelled(dev->afe) ? 0 : ret;
 }

@@ -4,103 +4,132 @@
 
 #include "device/settings.h"
 
+#define NUM_MOTION_SETTINGS	4
+/* After its trigger a row may wait, is exposed, and is read out. */
+#define ROWS_ON_THE_WAY		3
+#define CAUSE_SIZE		(2 * AFE_WORD_SIZE)
+
 /* What a stream is to deliver */
 struct stream_plan {
 	struct afe_device *dev;
 	const struct layout *layout;
 	/* The lines that will be wanted, or 0 if that is not known */
 	unsigned long long lines;
-	/* If not NULL, the stream ends as soon as the driver counts a change after these. */
+	/* If not NULL, the stream ends as soon as the settings differ from these. */
 	const struct snapshot *fixed;
-	/* The line timer is to make a step for each of @lines. */
-	bool steps;
+	/*
+	 * For the stream of a picture, the line rate that its motor has been told, else 0.
+	 * A line timer then makes a step for each of @lines.
+	 */
+	double picture_hz;
 };
 
-/* A silence this long before a cancel may be a broken link, and so a loss. */
-#define OVERDUE_S		1.0
-#define NUM_MOTION_SETTINGS	4
+struct guard {
+	/* A bit for each enum counter that is checked, and each count before the stream */
+	unsigned int counters;
+	uint32_t before[NUM_COUNTERS];
+	/* The settings that shape the motion, as they were then */
+	char motion[NUM_MOTION_SETTINGS][AFE_WORD_SIZE];
+	/* The triggers before the first missed one, and the timer's count for that number */
+	unsigned long long triggers;
+	uint32_t last_gapless;
+	/* These lines were past the ADC at the last check that found no change. */
+	unsigned long long proven;
+};
 
 /* The line timer's steps in a stream */
 struct motion {
 	bool started;
-	/* Each step gives so many bytes of the stream. A @limit of 0 is none. */
-	size_t step_bytes;
+	/* The most steps, or 0 for no limit */
 	unsigned long long limit;
-	/* The settings that shape the motion and the count of changes to them, at the start */
-	char settings[NUM_MOTION_SETTINGS][AFE_WORD_SIZE];
-	uint32_t changes;
-	/* If @steps_known, the stream had made @steps when the timer's count was @last_count. */
-	bool steps_known;
+	/* The stream had made @steps when the timer's count was @last_count. -1 is not known. */
+	long long steps;
 	uint32_t last_count;
-	unsigned long long steps;
 };
 
 struct stream {
 	struct stream_plan plan;
-	struct afe_stream_status status;
 	double lines_per_s;
-	/* The driver's count of streams before this one */
-	uint32_t streams_before;
-	struct triggers triggers_before;
-	struct motion motion;
-	unsigned long long bytes_read;
-	bool stopped;
-
-	double last_data_s;
-	/* While nobody reads: the bytes that the sensor has given, and when that last changed */
-	unsigned long long given;
-	double given_s;
-	/* A cancel has ended a long wait for data, or for an answer. */
-	bool overdue;
+	double timeout_s;
 	size_t line_bytes;
-	/* Lines are taken from one buffer while the other is filled. Each has @size bytes. */
+	/* Each step or trigger of a line timer gives so many bytes. */
+	size_t row_bytes;
+	/* Whole lines that iiod or libiio may drop when the source stops */
+	unsigned int lines_in_doubt;
+	struct guard guard;
+	struct motion motion;
+
+	/* The lines that the guard has passed. The stream goes on until those of @ending. */
+	unsigned long long lines;
+	/* Its text is the cause alone. */
+	struct afe_ending ending;
+	/* When @ending was first set, and whether the motor has been released since */
+	double known_s;
+	bool released;
+	/* The driver's reason for a loss was one of these. */
+	bool overflowed;
+	bool slipped;
+	/* The stream has seen the handle's cancel, and that had ended a long wait for data. */
+	bool cancelled;
+	bool overdue;
+
+	/* When data last came, by afe_now_s() and in seconds since 1970 */
+	double last_data_s;
+	double read_time_s;
+	/* The last read left data in the driver. That has been there since @unread_since_s. */
+	bool behind;
+	double unread_since_s;
+
 	uint8_t *buffer;
-	uint8_t *spare;
-	/* The buffer that a backlog has taken the place of, or NULL */
-	uint8_t *retired;
 	size_t size;
+	/* In bytes of @buffer: what was read, what the guard passed, and what the caller took */
 	size_t filled;
+	size_t passed;
 	size_t taken;
-	/* The bytes of an unfinished line, at the start of @spare */
-	size_t carried;
 };
 
-/* This is 0 for an endless stream. */
-static inline unsigned long long planned_bytes(const struct stream *stream)
+/* Return the whole lines that so many steps or triggers give. */
+static inline unsigned long long lines_of_rows(const struct stream *stream, unsigned long long rows)
 {
-	return stream->plan.lines * stream->line_bytes;
+	return rows * stream->row_bytes / stream->line_bytes;
 }
 
 /* A source that has only fallen silent is no failure. */
 static inline bool stream_has_failed(const struct stream *stream)
 {
-	return stream->status.state != AFE_RUNNING && stream->status.state != AFE_STOPPED;
+	return stream->ending.kind == AFE_LOST || stream->ending.kind == AFE_FAULT;
 }
 
 int stream_line_rate(struct afe_device *dev, const struct layout *layout, double *lines_per_s);
 int stream_start(struct stream *stream, const struct stream_plan *plan);
-int stream_check_restart(struct stream *stream);
 bool stream_fill(struct stream *stream);
+bool stream_release_motor(struct stream *stream);
 const uint16_t *stream_line(struct stream *stream);
-int stream_take(struct stream *stream, size_t count, uint16_t *dst);
-int stream_check_last_read(struct stream *stream, int error);
 int stream_stop(struct stream *stream);
-void stream_free(struct stream *stream);
+
+/* lines.c */
+int stream_take(struct stream *stream, size_t count, uint16_t *dst);
+int stream_end(struct stream *stream);
 uint16_t *stream_capture(const struct stream_plan *plan);
 
-/* backlog.c */
-bool stream_has_all(const struct stream *stream);
-bool stream_take_backlog(struct stream *stream, unsigned long long until);
-bool stream_take_rest_if_over(struct stream *stream);
-
 /* diagnosis.c */
+const char *failed_read(const struct afe_device *dev, int error, char text[CAUSE_SIZE]);
+void stream_end_at(struct stream *stream, unsigned long long line, enum afe_end kind,
+		   const char *format, ...) AFE_PRINTF(4, 5);
 void stream_diagnose(struct stream *stream, int error);
-int stream_explain(struct afe *afe, const struct afe_stream_status *status);
+
+/* guard.c */
+int guard_start(struct stream *stream);
+int guard_check_settings(struct stream *stream);
+int guard_count_triggers(struct stream *stream);
+int guard_check(struct stream *stream, unsigned long long lines);
+int guard_release(struct stream *stream);
 
 /* motion.c */
+#define STEP_SILENCE	"1.4"
+
 int motion_start(struct stream *stream);
-int motion_check(struct stream *stream);
-ssize_t motion_verify(struct stream *stream, ssize_t len);
+int motion_count_steps(struct stream *stream);
 int motion_stop(struct stream *stream);
 
 #endif

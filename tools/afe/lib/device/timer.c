@@ -221,13 +221,6 @@ int switch_light(struct afe_device *dev, bool on, const struct layout *layout,
 	return dev->afe->callbacks.light(dev->afe->callbacks.user, on);
 }
 
-/* Read the counts of taken and missed triggers. Return 0 or -errno, with no message. */
-int timer_triggers(struct afe_device *dev, struct triggers *triggers)
-{
-	return try_count(dev, TIMER_ATTR("trigger_count"), &triggers->taken) ?:
-	       try_count(dev, TIMER_ATTR("trigger_missed_count"), &triggers->missed);
-}
-
 int timer_read_status(struct afe_device *dev, struct timer_status *status)
 {
 	for (unsigned int i = 0; i < dev->info.num_inputs; i++)

@@ -2,23 +2,22 @@
 /* The bytes of a stream: from libiio's buffer, or from its descriptor. */
 
 #include <errno.h>
-#include <math.h>
+#include <fcntl.h>
 #include <poll.h>
 #include <string.h>
+#include <sys/socket.h>
 #include <unistd.h>
 
 #include "device/link-private.h"
 
-/* The longest that a read from a descriptor waits */
+/* The longest that link_read() waits */
 #define POLL_S		0.1
-/* After a cancel, a read has this long to finish. */
+/* At the end of a stream, a refill has this long to finish. */
 #define READ_GRACE_S	0.1
 /* The time-out is set again before a read if it is older than this. */
 #define RENEW_S		0.25
 /* A board that is short of memory is asked for smaller reads, down to this. */
 #define MIN_SCANS	(32 * 1024)
-/* No ring holds more. The driver gives a greater number once its device has gone. */
-#define MAX_SCANS	(128 * 1024 * 1024)
 
 static ssize_t do_start(void *data)
 {
@@ -32,52 +31,8 @@ static ssize_t do_start(void *data)
 static ssize_t do_refill(void *data)
 {
 	struct link *link = data;
-	ssize_t len = iio_buffer_refill(link->buffer);
 
-	if (len > 0)
-		link->ahead = len;
-
-	return len;
-}
-
-/*
- * iio_buffer_refill() throws away what it has read when an error follows, even
- * if it does not block. Its descriptor never blocks.
- */
-static ssize_t do_read(void *data)
-{
-	struct link *link = data;
-	ssize_t len;
-
-	wait_for(link->fd, POLLIN, link->afe->cancel_fd, POLL_S);
-	len = read(link->fd, link->dst, link->size);
-	if (len < 0)
-		return errno == EAGAIN || errno == EINTR ? 0 : -errno;
-
-	return len;
-}
-
-static ssize_t do_read_ahead(void *data)
-{
-	struct link *link = data;
-	ssize_t len = do_read(link);
-
-	if (len > 0)
-		link->ahead = len;
-
-	return len;
-}
-
-static ssize_t do_count_scans(void *data)
-{
-	struct link *link = data;
-	long long scans;
-	int ret = iio_device_buffer_attr_read_longlong(link->iio, "data_available", &scans);
-
-	if (ret)
-		return ret;
-
-	return scans >= 0 && scans <= MAX_SCANS ? scans : -ERANGE;
+	return iio_buffer_refill(link->buffer);
 }
 
 static ssize_t do_stop(void *data)
@@ -91,15 +46,39 @@ static ssize_t do_stop(void *data)
 	return 0;
 }
 
+static ssize_t buffer_call(struct link *link, ssize_t (*job)(void *data))
+{
+	return link_call(link, link->remote ? link->transfer : NULL, job);
+}
+
+/* libiio does not tell a stream's socket, but that gets the lowest descriptor that is free. */
+static int lowest_free_fd(const struct link *link)
+{
+	int fd = fcntl(link->afe->cancel_fd, F_DUPFD_CLOEXEC, 0);
+
+	close(fd);
+
+	return fd;
+}
+
+static bool is_network_socket(int fd)
+{
+	struct sockaddr peer;
+
+	return !getpeername(fd, &peer, &(socklen_t) { sizeof(peer) }) && peer.sa_family != AF_UNIX;
+}
+
 /* A read waits for so many @scans. A @timeout_s of 0 leaves the time-out as it is. */
 int link_start(struct link *link, unsigned int input_mask, size_t scans, double timeout_s)
 {
-	int ret;
+	int ret, next_fd;
 
 	if (timeout_s)
 		link_set_timeout(link, timeout_s);
 	if (link->broken)
 		return -EPIPE;
+	if (link->remote && link_add_thread(link, &link->transfer))
+		return -EAGAIN;
 
 	for (unsigned int i = 0; i < link->num_channels; i++) {
 		if (input_mask & (1U << i))
@@ -109,19 +88,26 @@ int link_start(struct link *link, unsigned int input_mask, size_t scans, double 
 	}
 
 	link->scans = scans;
-	while ((ret = link_call(link, do_start)) == -ENOMEM && link->scans / 2 >= MIN_SCANS)
+	next_fd = lowest_free_fd(link);
+	while ((ret = buffer_call(link, do_start)) == -ENOMEM && link->scans / 2 >= MIN_SCANS)
 		link->scans /= 2;
 	if (ret)
 		return ret;
 
 	/* The compatibility layer of libiio 1.0 gives no descriptor either. */
 	link->fd = link->remote ? -1 : iio_buffer_get_poll_fd(link->buffer);
+	link->stream_fd = link->remote && is_network_socket(next_fd) ? next_fd : link->fd;
+	set_private(link->afe, link->stream_fd, true);
 	/* Another client may have reset the time-out during the start, so renew it. */
 	link->renewed_s = 0;
 	if (timeout_s)
 		link->wait_s = timeout_s + MARGIN_S;
+	if (link->fd >= 0 || !link_add_thread(link, &link->transfer))
+		return 0;
 
-	return 0;
+	link_stop(link);
+
+	return -EAGAIN;
 }
 
 /* Each read then gives all the scans of link_start() or none, and drops what it cannot fill. */
@@ -130,25 +116,10 @@ bool link_reads_whole_buffers(const struct link *link)
 	return link->fd < 0;
 }
 
-/* Return whether the read has ended in time. */
-static bool wait_for_read(struct link *link, int cancel_fd, double seconds, ssize_t *len)
+/* Return whether a refill is under way, whose time-out the link itself looks after. */
+bool link_is_reading(const struct link *link)
 {
-	if (!worker_wait(link->reader, cancel_fd, seconds, len))
-		return false;
-
-	link->reading = false;
-	link->ahead = 0;
-
-	return true;
-}
-
-static ssize_t finish_read(struct link *link)
-{
-	ssize_t len = 0;
-
-	wait_for_read(link, -1, INFINITY, &len);
-
-	return len;
+	return link->reading;
 }
 
 /* Unlike the other calls a refill can be ended, which leaves the link fit for tidying up. */
@@ -157,7 +128,7 @@ static void cancel_refill(struct link *link)
 	ssize_t len;
 
 	iio_buffer_cancel(link->buffer);
-	link->broken |= !wait_for_read(link, -1, link->idle_wait_s, &len);
+	link->broken |= !worker_wait(link->transfer, -1, link->idle_wait_s, &len);
 	link->reading = false;
 }
 
@@ -165,62 +136,47 @@ void link_stop(struct link *link)
 {
 	ssize_t len;
 
-	if (link->reading && !link_reads_whole_buffers(link))
-		finish_read(link);
-	else if (link->reading && !wait_for_read(link, -1, READ_GRACE_S, &len))
+	if (link->reading && !worker_wait(link->transfer, -1, READ_GRACE_S, &len))
 		cancel_refill(link);
+	link->reading = false;
 
+	set_private(link->afe, link->stream_fd, false);
+	link->stream_fd = -1;
 	link->wait_s = link->idle_wait_s;
 	if (!link->broken && link->buffer)
-		link_call(link, do_stop);
+		buffer_call(link, do_stop);
+}
+
+/* iiod has one time-out for all its clients, and each one that connects resets it. */
+static void renew_timeout(struct link *link)
+{
+	if (link->remote && afe_now_s() - link->renewed_s > RENEW_S)
+		link_set_timeout(link, link->timeout_s);
 }
 
 static void start_refill(struct link *link)
 {
-	/* iiod has one time-out for all its clients, and each one that connects resets it. */
-	if (link->remote && afe_now_s() - link->renewed_s > RENEW_S)
-		link_set_timeout(link, link->timeout_s);
-
+	link->waited_s = 0;
 	link->reading = !link->broken;
 	if (link->reading)
-		worker_submit(link->reader, do_refill);
+		worker_submit(link->transfer, do_refill);
 }
 
-static ssize_t finish_refill(struct link *link)
+/* Start the refill for the next link_read(). The time-out is renewed for the one after that. */
+void link_read_ahead(struct link *link)
 {
-	ssize_t len;
-
-	if (wait_for_read(link, link->afe->cancel_fd, link->wait_s, &len))
-		return len;
-	if (afe_cancelled(link->afe) && wait_for_read(link, -1, READ_GRACE_S, &len))
-		return len;
-
-	cancel_refill(link);
-	if (afe_cancelled(link->afe))
-		return 0;
-
-	/* A sound iiod would have reported the time-out itself. */
-	link->broken |= link->remote;
-
-	return -ETIMEDOUT;
+	start_refill(link);
+	renew_timeout(link);
 }
 
-static ssize_t read_buffer(struct link *link, void *dst, size_t size)
+static ssize_t copy_buffer(struct link *link, void *dst, size_t size, size_t len)
 {
-	ssize_t len;
+	size_t scan_bytes = iio_device_get_sample_size(link->iio);
 
-	if (!link->reading)
-		start_refill(link);
-	if (link->broken)
-		return -EPIPE;
-
-	len = finish_refill(link);
-	if (len <= 0)
-		return len;
 	/* iiod sends each client the channels of all. */
-	if (iio_buffer_step(link->buffer) != iio_device_get_sample_size(link->iio))
+	if ((size_t)iio_buffer_step(link->buffer) != scan_bytes)
 		return -EBUSY;
-	if ((size_t)len > size)
+	if (len != link->scans * scan_bytes || len > size)
 		return -EMSGSIZE;
 
 	if (link->other_endian)
@@ -231,45 +187,49 @@ static ssize_t read_buffer(struct link *link, void *dst, size_t size)
 	return len;
 }
 
-/* Start on the next link_read(). If it reads from a descriptor, it must have these arguments. */
-void link_read_ahead(struct link *link, void *dst, size_t size)
+static ssize_t read_buffer(struct link *link, void *dst, size_t size, int cancel_fd)
 {
-	if (link_reads_whole_buffers(link)) {
+	ssize_t len;
+
+	if (!link->reading) {
+		renew_timeout(link);
 		start_refill(link);
-		return;
+	}
+	if (link->broken)
+		return -EPIPE;
+
+	if (worker_wait(link->transfer, cancel_fd, POLL_S, &len)) {
+		link->reading = false;
+		return len < 0 ? len : copy_buffer(link, dst, size, len);
 	}
 
-	link->dst = dst;
-	link->size = size;
-	link->reading = true;
-	worker_submit(link->reader, do_read_ahead);
+	link->waited_s += POLL_S;
+	if (link->waited_s < link->wait_s)
+		return 0;
+
+	/* A sound iiod would have reported the time-out itself. */
+	cancel_refill(link);
+	link->broken |= link->remote;
+
+	return -ETIMEDOUT;
 }
 
-/* Return the bytes that link_read() could give without a wait, at least. */
-unsigned long long link_unread_bytes(struct link *link, size_t scan_bytes)
-{
-	/* This is first, so that a read in between makes the sum too low and not too high. */
-	unsigned long long ahead = link->ahead;
-	ssize_t scans = link_call(link, do_count_scans);
-
-	return scans > 0 ? ahead + (unsigned long long)scans * scan_bytes : ahead;
-}
-
-/* Return the bytes read, which may be none after a short wait or a cancel. */
-ssize_t link_read(struct link *link, void *dst, size_t size)
+/* Return the bytes read, which are none after a short wait or once @cancel_fd is readable. */
+ssize_t link_read(struct link *link, void *dst, size_t size, int cancel_fd)
 {
 	ssize_t len;
 
 	if (link_reads_whole_buffers(link))
-		return read_buffer(link, dst, size);
+		return read_buffer(link, dst, size, cancel_fd);
 
-	/* An empty read-ahead may be stale, so read again. */
-	len = link->reading ? finish_read(link) : 0;
-	if (len)
-		return len;
+	/*
+	 * iio_buffer_refill() throws away what it has read when an error follows, even
+	 * if it does not block. Its descriptor never blocks.
+	 */
+	wait_for(link->fd, POLLIN, cancel_fd, POLL_S);
+	len = read(link->fd, dst, size);
+	if (len < 0)
+		return errno == EAGAIN || errno == EINTR ? 0 : -errno;
 
-	link->dst = dst;
-	link->size = size;
-
-	return do_read(link);
+	return len;
 }

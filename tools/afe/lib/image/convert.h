@@ -10,7 +10,6 @@
 /* A PNM on its way into another format */
 struct conversion {
 	struct newfile *out;
-	/* Its buffer is where conversion_read() puts the rows. */
 	struct pnm *pnm;
 	unsigned int width;
 	unsigned int colors;
@@ -29,12 +28,9 @@ struct conversion {
 	unsigned int done;
 	/* The state of a PNG that has been begun, or NULL */
 	struct png_writer *png;
-	/* What encodes it during the scan, or NULL */
-	struct early *early;
 };
 
 int conversion_report(struct conversion *job);
-int conversion_read(struct conversion *job, unsigned int most);
 int conversion_fail(struct conversion *job, const char *why);
 
 /* Each exists only if the build found its library. */
@@ -42,19 +38,14 @@ int write_png(struct conversion *job);
 int write_tiff(struct conversion *job);
 
 /* png.c. These let write_png() find some of its work done. */
+#ifdef HAVE_PNG
 int begin_png(struct conversion *job, unsigned int height);
 int advance_png(struct conversion *job, unsigned int rows);
 bool drop_png(struct conversion *job);
-
-/* early.c */
-#ifdef HAVE_PNG
-int early_start(struct conversion *job, unsigned int height);
-void early_stop(struct conversion *job);
-void early_drop(struct conversion *job);
 #else
-static inline int early_start(struct conversion *job, unsigned int height) { return 0; }
-static inline void early_stop(struct conversion *job) { }
-static inline void early_drop(struct conversion *job) { }
+static inline int begin_png(struct conversion *job, unsigned int height) { return 0; }
+static inline int advance_png(struct conversion *job, unsigned int rows) { return 0; }
+static inline bool drop_png(struct conversion *job) { return true; }
 #endif
 
 /* csv.c */

@@ -1,27 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
-/* From linear rows to the bytes of a picture: depth, gamma and byte order. */
+/* From linear rows to the bytes of a picture: depth, gamma, byte order and line art. */
 
 #include <endian.h>
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "image/convert.h"
+#include "image/encode.h"
 
-struct afe_encoder {
-	struct pool pool;
-	struct afe_encoding encoding;
-	/* Of a row that comes out */
-	size_t samples;
-	/* The bits that a sample lacks of 16, or 0 if it is not to be scaled */
-	unsigned int spare;
-	bool swap;
-	/* For a curve, the byte or word that each of the 65536 values becomes */
-	void *table;
-	uint16_t *tripled;
-};
-
-static void fill_words(struct afe_encoder *encoder, unsigned int in_bits)
+static void fill_words(struct encoder *encoder, unsigned int in_bits)
 {
 	unsigned int in_top = (1U << in_bits) - 1, out_top = (1U << encoder->encoding.bits) - 1;
 	uint16_t *table = encoder->table;
@@ -52,50 +39,46 @@ static void fill_bytes(uint8_t *table, unsigned int in_bits)
 	}
 }
 
-struct afe_encoder *afe_encoder_new(struct afe *afe, const struct afe_format *format,
-				    const struct afe_encoding *encoding)
+static size_t count_samples(const struct afe_format *format, const struct afe_encoding *encoding)
 {
-	struct afe_encoder *encoder = zalloc(afe, 1, sizeof(*encoder));
-	bool triples = encoding->triple && format->colors == 1;
+	return (size_t)format->width * (encoding->triple ? 3 : format->colors) *
+	       (1 + format->fractions);
+}
 
-	if (!encoder)
-		return NULL;
+size_t afe_row_bytes(const struct afe_format *format, const struct afe_encoding *encoding)
+{
+	size_t samples = count_samples(format, encoding);
 
-	encoder->encoding = *encoding;
-	encoder->samples = (size_t)format->width * (triples ? 3 : format->colors);
-	encoder->swap = encoding->bits > 8 && encoding->big_endian != (BYTE_ORDER == BIG_ENDIAN);
+	return encoding->lineart ? (samples + 7) / 8 : samples * (encoding->bits > 8 ? 2 : 1);
+}
+
+int encoder_init(struct encoder *encoder, struct pool *pool, const struct afe_format *format,
+		 const struct afe_encoding *encoding)
+{
+	*encoder = (struct encoder) {
+		.encoding = *encoding,
+		.samples = count_samples(format, encoding),
+		.swap = encoding->bits > 8 && encoding->big_endian != (BYTE_ORDER == BIG_ENDIAN),
+	};
 	if (encoding->bits == 8 || encoding->bits == 16)
 		encoder->spare = 16 - format->bits;
 
-	encoder->pool.afe = afe;
-	if (triples)
-		encoder->tripled = pool_alloc(&encoder->pool, encoder->samples, sizeof(uint16_t));
+	if (encoding->triple && format->colors == 1)
+		encoder->tripled = pool_alloc(pool, encoder->samples, sizeof(uint16_t));
+	if (encoding->lineart)
+		encoder->gray = pool_alloc(pool, encoder->samples, 1);
 	/* The table has all values, since nothing but the driver keeps a sample within its bits. */
 	if (encoding->gamma == AFE_SRGB)
-		encoder->table = pool_alloc(&encoder->pool, UINT16_MAX + 1,
-					    encoding->bits > 8 ? 2 : 1);
-	if (encoder->pool.failed) {
-		afe_encoder_free(encoder);
-		return NULL;
-	}
+		encoder->table = pool_alloc(pool, UINT16_MAX + 1, encoding->bits > 8 ? 2 : 1);
+	if (pool->failed)
+		return -1;
+
 	if (encoder->table && encoding->bits > 8)
 		fill_words(encoder, format->bits);
 	else if (encoder->table)
 		fill_bytes(encoder->table, format->bits);
 
-	return encoder;
-}
-
-void afe_encoder_free(struct afe_encoder *encoder)
-{
-	if (encoder)
-		pool_free(&encoder->pool);
-	free(encoder);
-}
-
-size_t afe_encoder_row_bytes(const struct afe_encoder *encoder)
-{
-	return encoder->samples * (encoder->encoding.bits > 8 ? 2 : 1);
+	return 0;
 }
 
 /*
@@ -169,10 +152,22 @@ static void look_up_words(uint16_t *dst, const uint16_t *src, size_t count, cons
 		dst[i] = table[src[i]];
 }
 
-void afe_encode(struct afe_encoder *encoder, void *dst, const uint16_t *row)
+static void threshold(uint8_t *bits, const uint8_t *gray, size_t width, unsigned int white)
+{
+	for (size_t first = 0; first < width; first += 8) {
+		uint8_t byte = 0;
+
+		for (size_t i = first; i < first + 8; i++)
+			byte = byte << 1 | (i < width && gray[i] < white);
+		bits[first / 8] = byte;
+	}
+}
+
+void encode(const struct encoder *encoder, void *dst, const uint16_t *row)
 {
 	bool narrow = encoder->encoding.bits == 8;
 	size_t count = encoder->samples;
+	void *out = encoder->gray ?: dst;
 
 	if (encoder->tripled) {
 		RUN_LOOP(triple(encoder->tripled, row, count / 3));
@@ -180,11 +175,14 @@ void afe_encode(struct afe_encoder *encoder, void *dst, const uint16_t *row)
 	}
 
 	if (encoder->table && narrow)
-		look_up_bytes(dst, row, count, encoder->table);
+		look_up_bytes(out, row, count, encoder->table);
 	else if (encoder->table)
-		look_up_words(dst, row, count, encoder->table);
+		look_up_words(out, row, count, encoder->table);
 	else if (narrow)
-		RUN_LOOP(to_bytes(dst, row, count, encoder->spare));
+		RUN_LOOP(to_bytes(out, row, count, encoder->spare));
 	else
-		RUN_LOOP(to_words(dst, row, count, encoder->spare, encoder->swap));
+		RUN_LOOP(to_words(out, row, count, encoder->spare, encoder->swap));
+
+	if (encoder->gray)
+		threshold(dst, encoder->gray, count, encoder->encoding.white);
 }

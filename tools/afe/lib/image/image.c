@@ -4,7 +4,8 @@
  *
  * The rows always go to a PNM, which keeps up with the chip and is valid at
  * every moment. A PNG, TIFF or CSV is made from that afterwards, when the height
- * is known and nothing is in a hurry. early.c gives a PNG a head start.
+ * is known and nothing is in a hurry. A PNG of a known height is begun in the
+ * caller's spare time, and is given up if the PNM needs its room on the disk.
  */
 
 #include <stdlib.h>
@@ -73,7 +74,7 @@ static int open_files(struct afe_image *image)
 	struct afe *afe = image->afe;
 
 	if (request->type == AFE_PNM || request->type == AFE_PPM)
-		return pnm_open(&image->pnm, afe, request->name, request->height, request->held);
+		return pnm_open(&image->pnm, afe, request->name, request->height, NULL);
 
 	if (request->type == AFE_PNG && request->height > PNG_MAX_SIDE)
 		return invalid(afe, "cannot write %s: a PNG has a limit of %d lines; try .tif",
@@ -82,12 +83,12 @@ static int open_files(struct afe_image *image)
 		return invalid(afe, "%s must fit the columns of a spreadsheet%s", request->name,
 			       advice(afe, AFE_GIVE_HEIGHT));
 
-	if (choose_converter(image) || newfile_open(&image->out, afe, request->name))
+	if (choose_converter(image) || newfile_open(&image->out, afe, request->name, NULL))
 		return -1;
 
 	image->pnm_name = free_name(afe, request->name);
 	if (!image->pnm_name ||
-	    pnm_open(&image->pnm, afe, image->pnm_name, request->height, false)) {
+	    pnm_open(&image->pnm, afe, image->pnm_name, request->height, &image->out)) {
 		newfile_close(&image->out);
 		free(image->pnm_name);
 		return -1;
@@ -157,17 +158,33 @@ static char *describe(struct afe_image *image, const struct afe_format *format, 
 	return header;
 }
 
-int afe_image_begin(struct afe_image *image, const struct afe_format *format,
-		    const char *description)
+struct afe_encoding afe_image_encoding(const struct afe_image_request *request,
+				       const struct afe_format *format)
 {
-	const struct afe_image_request *request = &image->request;
-	const struct afe_encoding encoding = {
+	return (struct afe_encoding) {
 		.bits = request->bits && request->type != AFE_CSV ? request->bits : format->bits,
 		.gamma = request->gamma,
 		.triple = request->type == AFE_PPM,
 		.big_endian = true,
 	};
-	struct afe_format stored = *format;
+}
+
+static bool drop_early_png(void *data)
+{
+	struct conversion *job = data;
+
+	if (!job->png)
+		return false;
+	drop_png(job);
+
+	return true;
+}
+
+int afe_image_begin(struct afe_image *image, const struct afe_format *format,
+		    const char *description)
+{
+	const struct afe_image_request *request = &image->request;
+	const struct afe_encoding encoding = afe_image_encoding(request, format);
 
 	if (expect_state(image, OPENED))
 		return -1;
@@ -188,62 +205,69 @@ int afe_image_begin(struct afe_image *image, const struct afe_format *format,
 		.description = image->description,
 	};
 
-	if (request->type == AFE_CSV) {
-		if (csv_begin(&image->job, request, format))
-			return end_if_failed(image, -1);
-		stored.width *= 1 + format->fractions;
-	}
-
-	if (pnm_begin(&image->pnm, &stored, &encoding, request->height, image->description))
+	if ((request->type == AFE_CSV && csv_begin(&image->job, request, format)) ||
+	    pnm_begin(&image->pnm, format, &encoding, request->height, image->description))
 		return end_if_failed(image, -1);
 
 	/* What has gone into a pipe could not be taken back if the scan ended early. */
-	if (request->type == AFE_PNG && request->height && image->out.temporary)
-		return end_if_failed(image, early_start(&image->job, request->height));
+	if (request->type != AFE_PNG || !request->height || !image->out.path)
+		return end_if_failed(image, 0);
 
-	return end_if_failed(image, 0);
+	image->pnm.make_room = drop_early_png;
+	image->pnm.user = &image->job;
+
+	return end_if_failed(image, begin_png(&image->job, request->height));
 }
 
-int afe_image_add_row(struct afe_image *image, const uint16_t *row)
+int afe_image_add_rows(struct afe_image *image, const uint8_t *rows, unsigned int count)
 {
-	return expect_state(image, BEGUN) ?: end_if_failed(image, pnm_add_row(&image->pnm, row));
+	return expect_state(image, BEGUN) ?:
+	       end_if_failed(image, pnm_add_rows(&image->pnm, rows, count));
 }
 
-int afe_image_flush(struct afe_image *image)
+bool afe_image_work_ahead(struct afe_image *image)
 {
-	return expect_state(image, BEGUN) ?: end_if_failed(image, pnm_flush(&image->pnm));
+	return image->job.png && advance_png(&image->job, image->pnm.height) > 0;
 }
 
 int afe_image_finish(struct afe_image *image)
 {
-	if (image->state != ENDED &&
-	    (expect_state(image, BEGUN) || end_if_failed(image, pnm_end(&image->pnm))))
+	const char *pnm_name = afe_image_status(image).name;
+
+	if (image->state != ENDED && expect_state(image, BEGUN))
 		return -1;
 
 	image->state = FINISHED;
-	early_stop(&image->job);
 	if (!image->convert || !image->pnm.height)
 		return 0;
 
 	if (image->convert(&image->job) || newfile_sync(&image->out) ||
 	    newfile_publish(&image->out))
 		return afe_fail(image->afe, "the %u lines are kept in %s", image->pnm.height,
-				image->pnm_name);
+				pnm_name);
 
 	image->converted = true;
-	unlink(image->pnm_name);
+	unlink(pnm_name);
 
 	return 0;
+}
+
+int afe_image_replace(struct afe_image *image)
+{
+	return expect_state(image, FINISHED) ?:
+	       newfile_replace(image->convert ? &image->out : &image->pnm.file);
 }
 
 struct afe_image_status afe_image_status(const struct afe_image *image)
 {
 	bool in_pnm = !image->convert || (image->pnm.height && !image->converted);
+	const struct newfile *file = in_pnm ? &image->pnm.file : &image->out;
+	bool partial = file->published && file->partial;
 
 	return (struct afe_image_status) {
-		.name = in_pnm ? image->pnm.file.name : image->out.name,
+		.name = partial ? file->partial : file->name,
+		.partial = partial,
 		.height = image->pnm.height,
-		.row_bytes = image->pnm.row_bytes,
 	};
 }
 
@@ -254,7 +278,7 @@ int afe_image_close(struct afe_image *image)
 	if (!image)
 		return 0;
 
-	early_drop(&image->job);
+	drop_early_png(&image->job);
 	ret = pnm_close(&image->pnm);
 	if (image->convert && newfile_close(&image->out))
 		ret = -1;

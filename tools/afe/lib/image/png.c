@@ -2,8 +2,8 @@
 /*
  * Encode a PNM as PNG, a few rows at a time.
  *
- * The steps may come from another thread while the PNM still grows. So they leave
- * no message: the cause of a failure waits in the writer for write_png().
+ * The steps may come while the PNM still grows, and their failure must not end the scan.
+ * So they leave no message: the cause waits in the writer for write_png().
  */
 
 #include <errno.h>
@@ -185,7 +185,7 @@ int advance_png(struct conversion *job, unsigned int rows)
 	return 1;
 }
 
-/* Forget a PNG that was begun in a temporary file. Return whether that is empty again. */
+/* Forget a PNG that was begun in a regular file. Return whether that is empty again. */
 bool drop_png(struct conversion *job)
 {
 	free_writer(job);

@@ -2,6 +2,8 @@
 /* Encode a finished scan as an uncompressed TIFF. */
 
 #include <errno.h>
+#include <stdlib.h>
+#include <sys/param.h>
 #include <tiffio.h>
 
 #include "image/convert.h"
@@ -69,36 +71,38 @@ static void describe(TIFF *tiff, const struct conversion *job, uint32_t strip_ro
 	TIFFSetField(tiff, TIFFTAG_ICCPROFILE, (uint32_t)icc.size, icc.data);
 }
 
-static int write_strips(TIFF *tiff, struct conversion *job)
+/* A further write to the same strip adds to it, so @buffer need not hold a whole one. */
+static int write_strips(TIFF *tiff, struct conversion *job, uint8_t *buffer, uint32_t most_rows)
 {
-	const struct pnm *pnm = job->pnm;
-	uint32_t strip_rows = STRIP_BYTES / pnm->row_bytes;
+	struct pnm *pnm = job->pnm;
+	uint32_t strip_rows = MAX(most_rows, pnm->height / MAX_STRIPS + 1);
 
-	if (strip_rows <= pnm->height / MAX_STRIPS)
-		strip_rows = pnm->height / MAX_STRIPS + 1;
 	describe(tiff, job, strip_rows);
 
-	for (;;) {
-		uint32_t strip = job->done / strip_rows;
-		int count = conversion_read(job, strip_rows - job->done % strip_rows);
+	while (!conversion_report(job)) {
+		uint32_t count = MIN(MIN(most_rows, pnm->height - job->done),
+				     strip_rows - job->done % strip_rows);
+		size_t size = count * pnm->row_bytes;
 
 		errno = 0;
-		if (count < 0)
-			return -1;
 		if (!count)
 			return TIFFWriteDirectory(tiff) ? 0 : -1;
-
-		/* A further write to the same strip adds to it. */
-		if (TIFFWriteRawStrip(tiff, strip, pnm->buffer, count * pnm->row_bytes) < 0)
-			return -1;
+		if (pnm_read_at(pnm, buffer, size, (off_t)job->done * pnm->row_bytes) ||
+		    TIFFWriteRawStrip(tiff, job->done / strip_rows, buffer, size) < 0)
+			break;
+		job->done += count;
 	}
+
+	return -1;
 }
 
 int write_tiff(struct conversion *job)
 {
 	bool big = (uint64_t)job->pnm->height * job->pnm->row_bytes > CLASSIC_BYTES;
 	TIFFOpenOptions *options = TIFFOpenOptionsAlloc();
+	uint32_t most_rows = STRIP_BYTES / job->pnm->row_bytes ?: 1;
 	struct tiff_job state = { .job = job };
+	uint8_t *buffer;
 	TIFF *tiff;
 	int ret;
 
@@ -118,7 +122,9 @@ int write_tiff(struct conversion *job)
 	if (!tiff)
 		return -1;
 
-	ret = write_strips(tiff, job);
+	buffer = allocate(job->out->afe, most_rows, job->pnm->row_bytes);
+	ret = buffer ? write_strips(tiff, job, buffer, most_rows) : -1;
+	free(buffer);
 	/* Unlike TIFFClose(), this leaves the descriptor to its owner. */
 	TIFFCleanup(tiff);
 

@@ -26,9 +26,9 @@ uint16_t *pipeline_lines(struct pipeline *pipeline, size_t count)
 
 void pipeline_restart(struct pipeline *pipeline)
 {
-	pipeline->state = AFE_RUNNING;
+	pipeline->fault = NULL;
 	for (struct stage *stage = pipeline->last; stage; stage = stage->before) {
-		stage->state = AFE_RUNNING;
+		stage->fault = NULL;
 		stage->count = 0;
 	}
 }
@@ -37,14 +37,14 @@ static const uint16_t *next_line(struct pipeline *pipeline, struct stage *stage,
 {
 	const struct stage_ops *ops = stage->ops;
 
-	while (!stage->state) {
+	while (!stage->fault) {
 		const uint16_t *line = ops->pull ? ops->pull(stage, false) : NULL;
 
 		if (line || !stage->before)
 			return line;
 
 		line = next_line(pipeline, stage->before, ended);
-		if (!line && ops->pull && (ended || pipeline->state))
+		if (!line && ops->pull && (ended || pipeline->fault))
 			return ops->pull(stage, true);
 		if (!line)
 			return NULL;
@@ -54,7 +54,7 @@ static const uint16_t *next_line(struct pipeline *pipeline, struct stage *stage,
 		if (line)
 			return line;
 	}
-	pipeline->state = stage->state;
+	pipeline->fault = stage->fault;
 
 	return NULL;
 }

@@ -129,6 +129,7 @@ static int restore_settings(struct preparation *prep, const struct afe_settings 
 			return invalid(prep->dev->afe,
 				       "%s was made for another board: it lacks the setting %s",
 				       name, wanted.items[i].name);
+		device_want(prep->dev, wanted.items[i].name, wanted.items[i].value);
 	}
 
 	if (check_modes(prep, file))

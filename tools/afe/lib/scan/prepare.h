@@ -2,6 +2,7 @@
 #ifndef AFE_PREPARE_H
 #define AFE_PREPARE_H
 
+#include "afe-scan.h"
 #include "scan/track.h"
 
 /* The caller fills in the first part. */

@@ -1,42 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A scan: set up the device and the stages, start, give rows, and stop. */
+/* A scan as its caller sees it: set up the device and the stages, start, take rows, finish. */
 
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "scan/drive.h"
-#include "scan/prepare.h"
-#include "scan/shading.h"
+#include "scan/scan.h"
 
-/* The first stage: the stream's lines, from sample @start on */
-struct source {
-	struct stage stage;
-	struct stream stream;
-	unsigned int start;
-	unsigned int to_skip;
-};
-
-struct afe_scan {
-	struct afe_device *dev;
-	struct afe_scan_request request;
-	struct afe_geometry line;
-	struct layout layout;
-	struct preparation prep;
-	struct pipeline pipeline;
-	struct source *source;
-	struct shading *shading;
-	struct drive drive;
-	char *description;
-
-	struct afe_stream_status status;
-	bool running;
-	/* A start has failed, and has put the earlier settings back. */
-	bool undone;
-	/* The last read gave no row, so the next one may wait. */
-	bool paused;
-	/* The stream gives no more lines, but the stages may still hold some. */
-	bool drained;
-};
+/* The most that an endless scan's consumer may fall behind */
+#define ENDLESS_SPOOL_BYTES	(1024 * 1024 * 1024)
 
 static int plan_layout(struct afe_scan *scan)
 {
@@ -61,14 +33,21 @@ static const uint16_t *pull_line(struct stage *stage, bool ended)
 
 	while ((line = stream_line(&source->stream)) && source->to_skip)
 		source->to_skip--;
+	if (!line)
+		return NULL;
 
-	return line ? line + source->start : NULL;
+	if (!(source->lines % source->lines_per_row))
+		source->times_s[source->lines / source->lines_per_row % MAX_ROW_DELAY] =
+			source->stream.read_time_s;
+	source->lines++;
+
+	return line + source->start;
 }
 
 static int add_source(struct afe_scan *scan)
 {
 	static const struct stage_ops ops = { .pull = pull_line };
-	const struct afe_info *info = &scan->dev->info;
+	const struct afe_info *info = &scan->info;
 	const struct layout *layout = &scan->layout;
 	struct afe_format *format = &scan->pipeline.format;
 
@@ -152,7 +131,7 @@ static int describe(struct afe_scan *scan)
 	return 0;
 }
 
-/* @cal is NULL for a raw scan. A failure leaves the device as it was, and not claimed. */
+/* @cal is NULL for a raw scan. A failure leaves the device as it was. */
 static int set_up(struct afe_scan *scan, const struct calibration *cal)
 {
 	struct afe_device *dev = scan->dev;
@@ -172,7 +151,6 @@ static int set_up(struct afe_scan *scan, const struct calibration *cal)
 	if (prepare(&scan->prep, cal) ||
 	    (shading && black_restore(&shading->tracker, &scan->prep)) || describe(scan)) {
 		device_restore(dev);
-		device_release(dev);
 		return -1;
 	}
 
@@ -183,29 +161,26 @@ static int set_up(struct afe_scan *scan, const struct calibration *cal)
 	return 0;
 }
 
-static void free_scan(struct afe_scan *scan)
-{
-	pool_free(&scan->pipeline.pool);
-	free(scan->description);
-	free(scan);
-}
-
 struct afe_scan *afe_scan_open(struct afe_device *dev, const struct afe_scan_request *request)
 {
 	struct afe_scan *scan = zalloc(dev->afe, 1, sizeof(*scan));
 	const char *name = request->calibration;
 	struct calibration cal = { };
 
-	if (!scan)
+	if (!scan) {
+		afe_device_close(dev);
 		return NULL;
+	}
 
+	scan->afe = dev->afe;
 	scan->dev = dev;
+	scan->info = dev->info;
 	scan->request = *request;
 	scan->prep = (struct preparation) { dev, &scan->request, .layout = &scan->layout };
 	scan->pipeline = (struct pipeline) { .pool.afe = dev->afe, .lines_per_row = 1 };
 
 	if ((name && calibration_load(dev->afe, &cal, name)) || set_up(scan, name ? &cal : NULL)) {
-		free_scan(scan);
+		afe_scan_close(scan);
 		scan = NULL;
 	}
 	pool_free(&cal.pool);
@@ -218,10 +193,12 @@ void afe_scan_close(struct afe_scan *scan)
 	if (!scan)
 		return;
 
-	afe_scan_stop(scan);
-	stream_free(&scan->source->stream);
-	device_release(scan->dev);
-	free_scan(scan);
+	afe_scan_finish(scan);
+	if (scan->spool.size)
+		spool_free(&scan->spool);
+	pool_free(&scan->pipeline.pool);
+	free(scan->description);
+	free(scan);
 }
 
 const struct afe_format *afe_scan_format(const struct afe_scan *scan)
@@ -234,104 +211,116 @@ const char *afe_scan_description(const struct afe_scan *scan)
 	return scan->description;
 }
 
-int afe_scan_start(struct afe_scan *scan)
+static int plan_capture(struct afe_scan *scan, const struct afe_encoding *encoding)
 {
 	const struct afe_scan_request *request = &scan->request;
-	struct stream_plan plan = { .dev = scan->dev, .layout = &scan->layout };
 	struct pipeline *pipeline = &scan->pipeline;
-
-	if (scan->running || scan->status.complete || scan->undone)
-		return invalid(scan->dev->afe, "the scan is running, is complete or has failed");
-	/* The paper must not start to move for a scan that is not wanted any more. */
-	if (afe_cancelled(scan->dev->afe))
-		return afe_fail(scan->dev->afe, "interrupted");
-
-	if (request->lines)
-		plan.lines = (request->lines - scan->status.rows) * pipeline->lines_per_row +
-			     pipeline->delay + request->skip;
-	if (request->calibration && !request->live)
-		plan.fixed = &scan->prep.taken;
-	plan.steps = scan->dev->info.timer && !request->live;
+	unsigned long long lines = request->lines;
+	double hz;
 
 	if (timer_arm(scan->dev, request->setup.timing.external) ||
-	    drive_start(&scan->drive, &scan->source->stream, &plan,
-			request->live ? NULL : &scan->prep.taken)) {
-		device_restore(scan->dev);
-		scan->undone = true;
+	    stream_line_rate(scan->dev, &scan->layout, &hz))
 		return -1;
+	if (lines)
+		lines = lines * pipeline->lines_per_row + pipeline->delay + request->skip;
+
+	scan->source->lines_per_row = pipeline->lines_per_row;
+	scan->command = (struct scan_command) {
+		scan->afe, request->scan_command, scan->info.id, lines, .line_rate_hz = hz
+	};
+	scan->plan = (struct stream_plan) { scan->dev, &scan->layout, .lines = lines };
+	scan->spool.afe = scan->afe;
+	scan->spool.row_bytes = afe_row_bytes(&pipeline->format, encoding);
+	if (!request->live) {
+		scan->plan.fixed = request->calibration ? &scan->prep.taken : NULL;
+		scan->plan.picture_hz = hz;
+		scan->spool.limit = lines ? INT64_MAX : ENDLESS_SPOOL_BYTES;
 	}
 
-	pipeline_restart(pipeline);
-	scan->source->to_skip = request->skip;
-	scan->status = (struct afe_stream_status) { .rows = scan->status.rows };
-	scan->running = true;
-	scan->paused = true;
-	scan->drained = false;
+	return encoder_init(&scan->encoder, &pipeline->pool, &pipeline->format, encoding);
+}
+
+int afe_scan_start(struct afe_scan *scan, const struct afe_encoding *encoding)
+{
+	if (scan->started || scan->finished)
+		return invalid(scan->afe, "the scan has been started or finished already");
+	/* The paper must not start to move for a scan that is not wanted any more. */
+	if (afe_cancelled(scan->afe))
+		return afe_fail(scan->afe, "interrupted");
+
+	if (plan_capture(scan, encoding) || capture_start(scan)) {
+		device_restore(scan->dev);
+		afe_scan_finish(scan);
+		return -1;
+	}
+	scan->started = true;
 
 	return 0;
 }
 
-/* Every scan that has started ends here, and nowhere else. */
-int afe_scan_stop(struct afe_scan *scan)
+double afe_scan_line_rate(const struct afe_scan *scan)
 {
-	const struct afe_stream_status counts = scan->status;
-	struct afe_stream_status *status = &scan->status;
-	const char *changed = scan->drive.changed;
+	return scan->command.line_rate_hz;
+}
+
+int afe_scan_wait(struct afe_scan *scan, unsigned int count, double seconds)
+{
 	int ret;
 
-	if (!scan->running)
-		return 0;
+	if (!scan->started || !count || count > (scan->request.rows_at_once ?: 1))
+		return invalid(scan->afe, "the scan has not started, or has no room for %u rows",
+			       count);
+	if (afe_aborted(scan->afe) || scan->spool_error)
+		return -1;
 
-	scan->running = false;
-	ret = drive_stop(&scan->drive, counts.complete);
-	*status = scan->source->stream.status;
-	status->rows = counts.rows;
-	status->complete = counts.complete;
-	status->state = status->state ?: scan->pipeline.state;
-	if (scan->shading && !scan->request.live)
-		watch_warn(&scan->shading->watch);
+	ret = spool_wait(&scan->spool, count, seconds);
+	if (ret < 0 && ret != -ENODATA)
+		scan->spool_error = ret;
 
-	if (*changed)
-		copy_string(status->changed, sizeof(status->changed), changed);
-	if (*changed && scan->request.calibration)
-		status->state = AFE_CHANGED;
-
-	return ret;
+	return ret < 0 ? -1 : ret;
 }
 
-enum afe_read afe_scan_read(struct afe_scan *scan, const uint16_t **row)
+struct afe_rows afe_scan_peek(struct afe_scan *scan)
 {
-	struct afe_stream_status *status = &scan->status;
-	bool paused = scan->paused;
-
-	*row = NULL;
-	if (!scan->running)
-		return invalid(scan->dev->afe, "the scan is not running");
-
-	if (paused && (status->complete || scan->drained || scan->pipeline.state))
-		return afe_scan_stop(scan) ? AFE_READ_FAILED : AFE_READ_END;
-
-	pthread_mutex_lock(&scan->drive.lock);
-	if (paused)
-		scan->drained = !stream_fill(&scan->source->stream);
-	if (!status->complete)
-		*row = pipeline_next(&scan->pipeline, scan->drained);
-	pthread_mutex_unlock(&scan->drive.lock);
-
-	scan->paused = !*row;
-	if (!*row)
-		return AFE_READ_PAUSE;
-	status->complete = ++status->rows == scan->request.lines;
-
-	return AFE_READ_ROW;
+	return scan->started ? spool_peek(&scan->spool) : (struct afe_rows) { };
 }
 
-const struct afe_stream_status *afe_scan_status(const struct afe_scan *scan)
+void afe_scan_take(struct afe_scan *scan, unsigned int count)
 {
-	return &scan->status;
+	spool_take(&scan->spool, count);
 }
 
-int afe_scan_explain(struct afe_scan *scan)
+int afe_scan_ready_fd(const struct afe_scan *scan)
 {
-	return stream_explain(scan->dev->afe, &scan->status);
+	return scan->spool.ready_fd;
+}
+
+bool afe_scan_is_behind(const struct afe_scan *scan)
+{
+	return scan->behind;
+}
+
+bool afe_is_capturing(const struct afe *afe)
+{
+	return afe->captures;
+}
+
+const struct afe_ending *afe_scan_finish(struct afe_scan *scan)
+{
+	if (scan->finished)
+		return &scan->ending;
+	scan->finished = true;
+
+	if (scan->started) {
+		scan->stopping = true;
+		spool_close(&scan->spool);
+		pthread_join(scan->thread, NULL);
+		if (spool_close(&scan->spool) && (scan->spool_error || afe_aborted(scan->afe)))
+			ending_drop_rows(scan);
+	} else {
+		afe_device_close(scan->dev);
+		scan->ending = (struct afe_ending) { AFE_FAULT, .text = "the scan did not start" };
+	}
+
+	return &scan->ending;
 }

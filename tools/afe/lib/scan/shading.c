@@ -307,9 +307,10 @@ static const uint16_t *push(struct stage *stage, const uint16_t *line)
 	row = shading_correct(shading, line);
 	watch_row(&shading->watch, &shading->tracker, line + shading->start);
 	if (shading->tracker.clipped && !shading->live)
-		stage->state = AFE_CLIPPED;
+		stage->fault = "black drifted out of the ADC's range during the scan\n"
+			       "the next scan will move the offset first";
 
-	return stage->state ? NULL : row;
+	return stage->fault ? NULL : row;
 }
 
 /* The stage takes whole lines of the stream. Return it, or NULL. */

@@ -2,6 +2,7 @@
 #ifndef AFE_STAGE_H
 #define AFE_STAGE_H
 
+#include "afe-scan.h"
 #include "device/layout.h"
 
 /* A row distance that is found is less than this, either way. */
@@ -13,8 +14,8 @@ struct stage {
 	struct stage *before;
 	/* The lines that were pushed since the stream started, before the present one */
 	unsigned long long count;
-	/* Anything but AFE_RUNNING ends the scan. */
-	enum afe_state state;
+	/* Why the stage has ended the scan, or NULL */
+	const char *fault;
 };
 
 /* The first stage has only @pull. A line that one returns lasts until the stage is called again. */
@@ -36,8 +37,8 @@ struct pipeline {
 	unsigned int delay;
 	/* What the stage that aligns is to undo. An earlier one may set it by its first line. */
 	double row_distance;
-	/* That of a stage that has ended the scan, or AFE_RUNNING */
-	enum afe_state state;
+	/* That of a stage that has ended the scan, or NULL */
+	const char *fault;
 };
 
 /* pipeline.c */

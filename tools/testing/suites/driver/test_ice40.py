@@ -140,8 +140,11 @@ def test_a_fault_ends_the_scan(boards: Boards, photograph: Array, fault: str, li
         # The change of gain takes a stream of its own, which must not get the fault.
         scan(board, "--exposure 3ms --gain 4 -n 1")
         board.sim(fault=f"{fault} {LINE_BYTES * 11 // 2 + 2048}", steps=0)
-        result = capture(board, "-n 200 -o cut.pgm")
+        board.run("rm -f cut.pgm")
+        result = capture(board, "-n 200 --scan-command 'echo ${AFE_STEPS-no} >told' -o cut.pgm")
     assert result.status == LOST and f"({error})" in result.err
+    told, _, made = board.run("cat told $SIM/steps").text.split()
+    assert told == ("no" if fault == "fpga-reset" else made)
     assert bus_log(board).rpartition("\n")[2].count(message)
 
     pixels = read_image((board.guest.dir / "cut.pgm").read_bytes()).pixels
@@ -173,6 +176,25 @@ def test_the_motor_stops_when_the_fpga_cannot_be_told(boards: Boards) -> None:
     board.run(NAMES + "echo 0 >$SIM/spoiled_commands; echo 0 >$T/step_enable")
     scan(board, "-n 1")
     # The chip may have gone to sleep under the stream that was left.
+    board.sim(violations=0)
+
+
+@pytest.mark.long
+def test_the_watchdog_outlasts_a_spoiled_bus(boards: Boards) -> None:
+    """No stream runs at first, so the spoiled commands are the watchdog's. It fails twice."""
+    board = boards["ice40"]
+    board.run(NAMES + """echo 1 >$T/step_enable; echo 6 >$SIM/spoiled_commands
+        echo 0.1 >$T/step_timeout; await $SIM/spoiled_commands 0; await $T/step_enable 0""")
+
+    # In a stream, the driver's own transfers are spoiled too.
+    board.run(NAMES + """echo 1 >$T/step_enable; echo 0 >$SIM/steps; start 0; trap stop EXIT
+        await $SIM/steps '[1-9]*'; echo 0.3 >$T/step_timeout; echo 1000000 >$SIM/spoiled_commands
+        await $T/step_timeout 0.100; usleep 300000; [ $(cat $T/step_enable) = 1 ]
+        echo 0 >$SIM/spoiled_commands
+        await $T/step_enable 0""")
+    assert_at_rest(board)
+    board.run("echo 0 >$SIM/steps; start 0; reader -o nothing $DEV 20000; stop")
+    assert board.run("cat $SIM/steps").text == "0"
     board.sim(violations=0)
 
 

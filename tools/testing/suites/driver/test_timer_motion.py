@@ -20,7 +20,7 @@ PINS = [*(f"clock{n}" for n in range(4)), *(f"pulse{n}" for n in range(3)),
 BOARDS = {
     "tcd1304": "tcd1304",
     "cis": "cis",
-    **{f"revision-{n}": f'#include "cis.dts"\n&sim {{ timer-revision = <{n}>; }};' for n in (0, 2)},
+    **{f"revision-{n}": f'#include "cis.dts"\n&sim {{ timer-revision = <{n}>; }};' for n in (1, 3)},
     "no-divider": '#include "cis.dts"\n&timer { wlf,trigger-divider = <0>; };',
     "ccd": """#include "wm8198.dts"
         #include "timer.dtsi"
@@ -162,10 +162,10 @@ def test_a_bad_divider_is_named(boards: Boards) -> None:
 
 
 @pytest.mark.parametrize("revision, advice", [
-    (0, "rebuild the bitstream"), (2, "upgrade the driver")])
+    (1, "rebuild the bitstream"), (3, "upgrade the driver")])
 def test_another_revision_is_refused(boards: Boards, revision: int, advice: str) -> None:
     board = boards[f"revision-{revision}"]
-    assert f"has revision {revision}, and this driver needs 1: {advice}" in log(board)
+    assert f"has revision {revision}, and this driver needs 2: {advice}" in log(board)
     assert board.run(TIMER + '[ -e "$T" ]', check=False).status
 
 
@@ -228,6 +228,23 @@ def test_a_killed_scan_leaves_no_steps_and_no_trigger(boards: Boards) -> None:
         echo 3 >$SIM/triggers; await $SIM/triggers 0; cat $SIM/steps
         afe-capture -q -d $ID {PATIENT} -n 2 -o /tmp/a.pnm
         start 0; lines 5; cat $SIM/steps""") == ["0", "2"]
+
+
+def test_a_missed_trigger_is_named_at_its_line_through_iiod(boards: Boards, tmp_path: Path) -> None:
+    """Of the three close triggers, one or two still get a line."""
+    board = boards["cis"]
+    with changed(board, pace="wait", trigger_interval_us=0):
+        child = start("afe-capture", "-u", f"ip:127.0.0.1:{PORT}", "-d", board.id,
+                      *PATIENT.split(), "--trigger", "external", "-o", "a.ppm", cwd=tmp_path)
+        before, after = map(int, board.run(TIMER + """cat $T/trigger_gapless_count
+            await $SIM/armed Y; echo 100 >$SIM/triggers; await $SIM/triggers 0
+            echo 10 >$SIM/trigger_interval_us
+            echo 3 >$SIM/triggers; await $D/buffer/enable 0
+            cat $T/trigger_gapless_count""").text.split())
+        result = finish(child)
+    lines = len(read_image((tmp_path / "a.ppm").read_bytes()).pixels)
+    assert result.status == LOST and f"lost at line {lines}: a trigger came" in result.err
+    assert 100 <= lines == after - before <= 102
 
 
 def test_the_steps_end_when_iiod_freezes(boards: Boards, tmp_path: Path) -> None:

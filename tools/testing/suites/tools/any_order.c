@@ -3,19 +3,27 @@
  * Make libafe's calls in a random order: any_order SEED CALLS LAMP_FILE
  *
  * A model of the states says which calls come at a wrong time. Those must fail as
- * AFE_INVALID, and the others must work. It prints how often each kind came.
+ * AFE_INVALID, and the others must work. It goes on until three scans have been read to
+ * their end, and prints how often each kind came.
  */
 
 #include <assert.h>
-#include <stdatomic.h>
+#include <math.h>
 #include <stdlib.h>
+#include <unistd.h>
 
+#include "afe-calibration.h"
+#include "afe-scan.h"
 #include "afe-util.h"
 
-#define LINES	5
+#define LINES		200
+#define AT_ONCE		3
+/* The folder "moving" exists from the start to the stop, and each fails out of turn. */
+#define MOTOR		"f() { case $1 in start) mkdir moving;; *) rmdir moving;; esac; }; f"
 
 static const struct afe_address address;
 static const struct afe_format format = { 4, .colors = 1, .bits = 16 };
+static const struct afe_encoding encoding = { .bits = 16 };
 static struct afe *afe;
 /* Rows go here, so that the sanitizer sees all of each. */
 static FILE *sink;
@@ -23,10 +31,9 @@ static struct afe_device *dev;
 static struct afe_scan *scan;
 static struct afe_image *image;
 static enum { OPENED, BEGUN, FINISHED } image_state;
-/* The open scan is one of @dev, and not of a device that was closed since. */
-static bool scan_is_of_dev;
-static bool running;
-static atomic_bool driving;
+static bool started, finished;
+/* These last until the scan is closed. */
+static bool cancelled, aborted;
 static unsigned int rows, all_rows, refusals, completions, calibrations;
 
 static void expect(bool allowed, bool worked)
@@ -36,14 +43,6 @@ static void expect(bool allowed, bool worked)
 	assert(allowed == worked && afe_error(afe) == (allowed ? AFE_OK : AFE_INVALID));
 	refusals += !allowed;
 	afe_clear_error(afe);
-}
-
-static int drive(void *user, const struct afe_motion *motion)
-{
-	assert(motion->start != driving);
-	driving = motion->start;
-
-	return 0;
 }
 
 static int light(void *user, bool on)
@@ -65,88 +64,102 @@ static void open_scan(void)
 		.bin = rand() % 3,
 		.row_distance = rand() % 3 / 2.0,
 		.find_row_distance = !(rand() % 4),
+		.scan_command = rand() % 2 ? MOTOR : NULL,
+		.rows_at_once = AT_ONCE,
 	};
-	struct afe_scan *another = afe_scan_open(dev, &request);
 
-	expect(!scan, another);
-	if (another) {
-		scan = another;
-		scan_is_of_dev = true;
-		rows = 0;
-	}
+	scan = afe_scan_open(dev, &request);
+	dev = NULL;
+	expect(true, scan);
+	started = false;
+	finished = false;
+	rows = 0;
 }
 
-static void read_row(void)
+static void finish_scan(void)
 {
-	const struct afe_format *shape = afe_scan_format(scan);
-	const uint16_t *row;
-	enum afe_read read = afe_scan_read(scan, &row);
+	const struct afe_ending *ending = afe_scan_finish(scan);
 
-	expect(running, read != AFE_READ_FAILED);
-	assert(!!row == (read == AFE_READ_ROW));
-	rows += !!row;
-	all_rows += !!row;
-	assert(afe_scan_status(scan)->rows == rows && rows <= LINES);
+	finished = true;
+	assert(!afe_is_capturing(afe) && access("moving", F_OK));
+	assert(ending->line >= rows && ending->line <= LINES);
+	if (!started)
+		assert(ending->kind == AFE_FAULT);
+	else if (!aborted || ending->kind != AFE_CUT_SHORT)
+		assert(ending->kind == (ending->line == LINES ? AFE_COMPLETE : AFE_INTERRUPTED));
+}
 
-	if (read == AFE_READ_END) {
-		assert(rows == LINES && afe_scan_status(scan)->complete);
-		completions++;
-		running = false;
-	} else if (row && !(rand() % 10)) {
-		/* The row outlasts the stop. */
-		expect(true, !afe_scan_stop(scan));
-		running = false;
+static void close_scan(void)
+{
+	afe_scan_close(scan);
+	scan = NULL;
+	assert(access("moving", F_OK));
+	afe_resume(afe);
+	cancelled = false;
+	aborted = false;
+}
+
+static void take_rows(void)
+{
+	unsigned int count = rand() % (AT_ONCE + 2);
+	bool allowed = started && count && count <= AT_ONCE;
+	int ready = afe_scan_wait(scan, count, rand() % 4 ? INFINITY : 0);
+	struct afe_rows next = afe_scan_peek(scan);
+
+	expect(allowed, !afe_error(afe));
+	assert(ready <= (int)count && (ready <= 0 || next.count));
+	if (allowed && ready < 0) {
+		assert(rows == LINES || cancelled || finished);
+		completions += rows == LINES && !finished;
+		finish_scan();
 	}
-	if (row)
-		assert(fwrite(row, sizeof(*row) * shape->colors * shape->width, 1, sink));
+	if (!next.count)
+		return;
+
+	count = rand() % 2 ? next.count : rand() % next.count;
+	assert(next.first == rows && rows + next.count <= LINES);
+	assert(fwrite(next.data, afe_row_bytes(afe_scan_format(scan), &encoding), count, sink) ==
+	       count);
+	afe_scan_take(scan, count);
+	rows += count;
+	all_rows += count;
 }
 
 static void use_scan(unsigned int call)
 {
-	bool may_start = !running && rows < LINES;
-
-	if (call == 0) {
-		afe_scan_close(scan);
-		scan = NULL;
-		running = false;
+	if (call < (finished ? 20 : 1)) {
+		close_scan();
 	} else if (call == 1) {
-		expect(true, !afe_scan_stop(scan));
-		running = false;
-	} else if (call == 2) {
-		assert(afe_scan_explain(scan) && *afe_message(afe));
-		afe_clear_error(afe);
-	} else if (call < 7) {
-		expect(may_start, !afe_scan_start(scan));
-		running |= may_start;
+		finish_scan();
+	} else if (call == 2 && started) {
+		aborted |= rand() % 2;
+		cancelled = true;
+		(aborted ? afe_abort : afe_cancel)(afe);
+	} else if (call < 20) {
+		expect(!started && !finished, !afe_scan_start(scan, &encoding));
+		started |= !finished;
 	} else {
-		read_row();
+		take_rows();
 	}
-	/* The stop may come before the last rows have been read. */
-	assert(running || !driving);
 }
 
 static void use_device(unsigned int call)
 {
-	struct afe_bus_report report;
-
 	if (!dev) {
 		dev = afe_device_open(afe, &address);
 		expect(true, dev);
 	} else if (call == 0) {
 		afe_device_close(dev);
 		dev = NULL;
-		scan_is_of_dev = false;
-	} else if (call == 1 && scan && scan_is_of_dev) {
-		expect(false, !afe_check_bus(dev, &(struct afe_bus_request) { }, &report));
-	} else if (!scan || scan_is_of_dev) {
+	} else if (!scan) {
 		open_scan();
 	}
 }
 
 static void use_image(unsigned int call)
 {
-	const struct afe_image_request request = { "a.out", .type = rand() % 4 };
-	static const uint16_t row[4];
+	const struct afe_image_request request = { "a.out", rand() % 4, .height = rand() % 3 };
+	static const uint8_t row[3 * 4 * sizeof(uint16_t)];
 
 	if (!image) {
 		image = afe_image_open(afe, &request);
@@ -162,45 +175,51 @@ static void use_image(unsigned int call)
 		expect(image_state == BEGUN, !afe_image_finish(image));
 		image_state += image_state == BEGUN;
 	} else if (call == 3) {
-		expect(image_state == BEGUN, !afe_image_flush(image));
+		expect(image_state == FINISHED, !afe_image_replace(image));
+	} else if (call == 4) {
+		afe_image_work_ahead(image);
 	} else {
-		expect(image_state == BEGUN, !afe_image_add_row(image, row));
+		expect(image_state == BEGUN, !afe_image_add_rows(image, row, 1));
 	}
 }
 
-/* A device that is open may hold the lock, as another program would. */
+/* A scan holds the device's lock until its capture ends, as another program would. */
 static void calibrate(void)
 {
 	const struct afe_calibration_request request = { "a.cal", .lines = 8, .white = 0.9 };
 	struct afe_calibration_report report;
 
 	if (afe_calibrate(afe, &address, &request, &report))
-		assert((dev || scan) && afe_error(afe) == AFE_BUSY && !report.written);
+		assert(scan && !finished && afe_error(afe) == AFE_BUSY && !report.written);
 	else
 		calibrations++;
-	assert(!(scan && report.written));
+	assert(!(scan && !started && !finished && report.written));
 	afe_clear_error(afe);
 }
 
 int main(int argc, char **argv)
 {
 	assert(argc == 4);
-	afe = afe_new(&(struct afe_callbacks) { argv[3], .drive = drive, .light = light });
+	afe = afe_new(&(struct afe_callbacks) { argv[3], .light = light });
 	sink = fopen("/dev/null", "w");
 	srand(atoi(argv[1]));
 
 	calibrate();
-	for (int left = atoi(argv[2]); left; left--) {
+	for (int left = atoi(argv[2]); left > 0 || completions < 3; left--) {
 		unsigned int kind = rand() % 100;
+
+		/* Only the scan is to see a cancel. */
+		if (cancelled)
+			kind = 99;
 
 		if (!kind)
 			calibrate();
 		else if (kind < 10)
 			use_device(rand() % 4);
 		else if (kind < 25)
-			use_image(rand() % 6);
+			use_image(rand() % 7);
 		else if (scan)
-			use_scan(rand() % 30);
+			use_scan(rand() % 60);
 	}
 
 	afe_device_close(dev);
@@ -209,5 +228,5 @@ int main(int argc, char **argv)
 	afe_free(afe);
 	printf("%u %u %u %u\n", all_rows, refusals, completions, calibrations);
 
-	return driving;
+	return !access("moving", F_OK);
 }

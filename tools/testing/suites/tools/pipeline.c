@@ -11,6 +11,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "image/encode.h"
 #include "scan/shading.h"
 
 static int shade(struct afe *afe, const char *name)
@@ -48,18 +49,22 @@ static int shade(struct afe *afe, const char *name)
 	return ret;
 }
 
-static int copy_rows(struct afe_image *image, const struct afe_format *format)
+static int copy_rows(struct afe *afe, struct afe_image *image, const struct afe_format *format,
+		     const struct afe_encoding *encoding)
 {
-	uint16_t row[format->width];
+	uint16_t row[format->width], encoded[format->width];
+	struct pool pool = { .afe = afe };
+	struct encoder encoder;
+	int ret = encoder_init(&encoder, &pool, format, encoding) ?:
+		  afe_image_begin(image, format, "made by a test\n");
 
-	if (afe_image_begin(image, format, "made by a test\n"))
-		return -1;
+	while (!ret && fread(row, sizeof(row), 1, stdin)) {
+		encode(&encoder, encoded, row);
+		ret = afe_image_add_rows(image, (uint8_t *)encoded, 1);
+	}
+	pool_free(&pool);
 
-	while (fread(row, sizeof(row), 1, stdin))
-		if (afe_image_add_row(image, row))
-			return -1;
-
-	return afe_image_flush(image);
+	return ret;
 }
 
 static int write_image(struct afe *afe, char **argv)
@@ -73,12 +78,13 @@ static int write_image(struct afe *afe, char **argv)
 		.gamma = strcmp(argv[5], "srgb") ? AFE_LINEAR : AFE_SRGB,
 		.dpi = 72.5,
 	};
+	const struct afe_encoding encoding = afe_image_encoding(&request, &format);
 	struct afe_image *image = afe_image_open(afe, &request);
-	int ret = !image || copy_rows(image, &format);
+	int ret = !image || copy_rows(afe, image, &format, &encoding);
 
 	if (argv[6])
-		afe_cancel(afe);
-	ret = ret || afe_image_finish(image);
+		afe_abort(afe);
+	ret = ret || afe_image_finish(image) || afe_image_replace(image);
 
 	return afe_image_close(image) || ret;
 }

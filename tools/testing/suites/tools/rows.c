@@ -8,6 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "image/encode.h"
 #include "input.h"
 
 static int add_stages(struct pipeline *pipeline, char **argv)
@@ -36,27 +37,31 @@ int main(int argc, char **argv)
 {
 	struct afe *afe = afe_new(NULL);
 	struct pipeline pipeline = { .pool.afe = afe, .lines_per_row = 1 };
-	struct afe_encoder *encoder;
+	struct afe_encoding encoding;
+	struct encoder encoder;
 	const uint16_t *row;
+	size_t row_bytes;
 	void *out;
 
 	if (argc != 13 || !afe || add_stages(&pipeline, argv))
 		return 1;
 
-	encoder = afe_encoder_new(afe, &pipeline.format, &(struct afe_encoding) {
+	encoding = (struct afe_encoding) {
 		.bits = atoi(argv[10]),
 		.gamma = atoi(argv[11]) ? AFE_SRGB : AFE_LINEAR,
 		.triple = atoi(argv[12]),
 		.big_endian = true,
-	});
-	out = pool_alloc(&pipeline.pool, 1, afe_encoder_row_bytes(encoder));
+	};
+	row_bytes = afe_row_bytes(&pipeline.format, &encoding);
+	out = pool_alloc(&pipeline.pool, 1, row_bytes);
+	if (encoder_init(&encoder, &pipeline.pool, &pipeline.format, &encoding))
+		return 1;
 
 	while ((row = pipeline_next(&pipeline, true))) {
-		afe_encode(encoder, out, row);
-		fwrite(out, afe_encoder_row_bytes(encoder), 1, stdout);
+		encode(&encoder, out, row);
+		fwrite(out, row_bytes, 1, stdout);
 	}
 
-	afe_encoder_free(encoder);
 	pool_free(&pipeline.pool);
 	afe_free(afe);
 

@@ -4,7 +4,7 @@
  *
  * "libiio-1" is the compatibility layer of libiio 1.0: a buffer has no
  * descriptor, and a label is in the XML and not among the attributes.
- * "waits" logs the milliseconds of each wait of the main thread that runs out. It
+ * "waits" logs the milliseconds of each wait for iiod that runs out. It
  * lengthens libiio's own time-out, which would otherwise end a wait unseen.
  * "patient" lengthens each wait of a second or more, so that iiod's time-out comes first.
  * "late-close" is an iiod that goes on with a stream after it has confirmed the
@@ -16,6 +16,7 @@
 #include <errno.h>
 #include <iio.h>
 #include <poll.h>
+#include <pthread.h>
 #include <stdio.h>
 #include <string.h>
 #include <unistd.h>
@@ -48,12 +49,21 @@ static int refuse(const char *what)
 	return -ENOENT;
 }
 
+/* The main thread waits only for rows, and the link's threads for their jobs. */
+static bool waits_for_iiod(void)
+{
+	char name[16];
+
+	return !pthread_getname_np(pthread_self(), name, sizeof(name)) &&
+	       !strcmp(name, "afe capture");
+}
+
 int poll(struct pollfd *fds, nfds_t count, int ms)
 {
 	int ret = REAL(poll)(fds, count, is("patient") && ms >= 1000 ? 600000 : ms);
 	char text[16];
 
-	if (!ret && ms && is("waits") && gettid() == getpid()) {
+	if (!ret && ms && is("waits") && waits_for_iiod()) {
 		snprintf(text, sizeof(text), "%d", ms);
 		note(text);
 	}

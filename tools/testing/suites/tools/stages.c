@@ -48,7 +48,7 @@ static int track(struct afe *afe, const char *name)
 
 	while (!ret && (row = pipeline_next(&pipeline, true)))
 		fwrite(row, sizeof(*row), layout.samples, stdout);
-	if (pipeline.state == AFE_CLIPPED)
+	if (pipeline.fault)
 		ret = afe_fail(afe, "clipped");
 
 	pool_free(&pipeline.pool);

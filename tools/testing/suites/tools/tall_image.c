@@ -5,6 +5,7 @@
  */
 
 #include <assert.h>
+#include <endian.h>
 #include <unistd.h>
 
 #include "image/pnm.h"
@@ -18,9 +19,9 @@ static int add_row(struct pnm *pnm)
 	uint16_t row[WIDTH];
 
 	for (unsigned int x = 0; x < WIDTH; x++)
-		row[x] = pnm->height;
+		row[x] = htobe16(pnm->height);
 
-	return pnm_add_row(pnm, row) ?: pnm_flush(pnm);
+	return pnm_add_rows(pnm, (uint8_t *)row, 1);
 }
 
 int main(int argc, char **argv)
@@ -31,7 +32,7 @@ int main(int argc, char **argv)
 	struct afe *afe = afe_new(NULL);
 	struct pnm pnm;
 
-	if (argc != 2 || !afe || pnm_open(&pnm, afe, argv[1], 0, false) ||
+	if (argc != 2 || !afe || pnm_open(&pnm, afe, argv[1], 0, NULL) ||
 	    pnm_begin(&pnm, &format, &encoding, 0, ""))
 		return 1;
 
@@ -43,5 +44,5 @@ int main(int argc, char **argv)
 		;
 	fprintf(stderr, "%s\n", afe_message(afe));
 
-	return pnm_close(&pnm);
+	return newfile_replace(&pnm.file) || pnm_close(&pnm);
 }

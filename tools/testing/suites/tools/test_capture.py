@@ -226,12 +226,11 @@ def test_list(board: Board) -> None:
 
 
 def test_reader_that_is_behind(board: Board) -> None:
-    """While a pipe holds it up, the driver gathers enough for it to read ahead."""
+    """The pipe is not read until the stream has ended, so /var/tmp gets most of 11 MB."""
     board.set(sampling_frequency=6_666_666)
-    image = read_image(board.run(f"""afe-capture -d $ID {PATIENT} -n 25000 -o - | {{
-        until [ $(cat $D/buffer/data_available) -gt 1500000 ]; do usleep 5000; done
-        cat; }}""").out)
-    assert_same(image.pixels, np.resize(image.pixels[:23], (25000, 37, 3)))
+    image = read_image(board.run(f"""afe-capture -d $ID {PATIENT} -n 50000 -o - | {{
+        dd bs=1 count=1 status=none; await $D/buffer/enable 0; cat; }}""").out)
+    assert_same(image.pixels, np.resize(image.pixels[:23], (50000, 37, 3)))
     assert_same(image.pixels[:LINES], codes("wm8199")[:, ACTIVE], within=1)
 
 

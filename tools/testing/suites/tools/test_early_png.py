@@ -3,13 +3,12 @@
 
 import os
 import signal
-import time
 from collections.abc import Iterator
 
 import numpy as np
 import pytest
 
-from afetools import LOST, OK, SHORT, read_image
+from afetools import LOST, OK, SHORT, open_files, read_image, wait_until
 from afevm.host import call
 from datasheet import Array
 from standin import FrontEnd, Machine, Sensor
@@ -18,7 +17,6 @@ LINES = 1000
 # Noise of so many lines fills the encoder's buffers several times.
 MIDDLE = 600
 BEGUN_BYTES = 20_000
-LIMIT_S = 100
 
 
 @pytest.fixture
@@ -34,11 +32,9 @@ def host(afe: FrontEnd) -> Iterator[Machine]:
 
 
 def wait_until_begun(host: Machine) -> None:
-    """The scan stands still meanwhile."""
-    end = time.monotonic() + LIMIT_S
-    while not any(path.stat().st_size > BEGUN_BYTES for path in host.dir.glob(".afe-*")):
-        assert time.monotonic() < end, "nothing is encoded during the scan"
-        time.sleep(0.01)
+    """Wait for the PNM and the PNG to have content. The scan stands still meanwhile."""
+    wait_until(lambda: len({file.st_ino for file in open_files(host.child.pid, host.dir)
+                            if file.st_size > BEGUN_BYTES}) == 2)
 
 
 def decoded(host: Machine) -> Array:

@@ -165,6 +165,19 @@ def test_full_disk(board: Board) -> None:
     assert "after 0 lines: No space left on device" in second
 
 
+def test_the_spool_leaves_half_of_its_disk_free(board: Board) -> None:
+    """The ring in memory holds 4 to 5 MB, and the disk 4096 KiB. The stop looks at the disk."""
+    result = run(board, """mkdir disk; mount -t tmpfs -o size=4m disk disk; : >used
+        { TMPDIR=disk $CAPTURE -n 100000 -o - --scan-command \
+            'f() { [ $1 = start ] || df -k disk | tail -n 1 >used; }; f'; echo $? >status; } |
+            { await used 'disk*'; cat >raw; }
+        umount disk; cat used; exit $(cat status)""")
+    [lines] = map(int, re.findall(r"lost at line (\d+): .* in disk: No space left", result.err))
+    assert result.status == LOST and 1536 < int(result.text.split()[2]) <= 2048
+    raster = board.run(f"cat {FOLDER}/raw").out.split(b"\n65535\n", 1)[1]
+    assert_same(read_image(b"P6 37 %d\n65535\n" % lines + raster).pixels, picture(lines), within=1)
+
+
 def test_file_size_limit(board: Board) -> None:
     result = run(board, "ulimit -f 20; $CAPTURE -n 1000 -o a.ppm")
     assert result.status == FAILED
@@ -205,19 +218,18 @@ def test_replacing_keeps_link_and_mode(board: Board) -> None:
 
 @pytest.mark.parametrize("way", WAYS.values(), ids=list(WAYS))
 def test_second_tool_is_turned_away(board: Board, way: str) -> None:
-    """The first is held in mid-scan by a pipe that is not read."""
+    """The first waits for a source that has stopped."""
     before = settings(board)
-    result = run(board, f"""mkfifo pipe
-        $CAPTURE {way} -n 500 -o - >pipe & exec 7<pipe
-        dd bs=1 count=1 status=none <&7 >a.ppm
+    board.sim(fault=f"stop {16 * LINE_BYTES}")
+    result = run(board, f"""$CAPTURE {way} -o a.ppm & await_file a.ppm
         for way in '' '{WAYS["iiod"]}'; do
             $CAPTURE $way --gain 3 -n 1 -o b.ppm; echo $?
             afe-calibrate $way --lamp-command false -o b.cal; echo $?
         done
-        cat <&7 >>a.ppm; wait $!; echo $?; ls -A""")
-    assert result.text.split() == ["1"] * 4 + ["0", "a.ppm", "pipe"]
+        kill -INT $!; wait $!; echo $?; ls -A""")
+    assert result.text.split() == ["1"] * 4 + ["0", "a.ppm"]
     assert result.err.count("is in use by another program\n") == 4
-    assert good_lines(board) == 500
+    assert 0 < good_lines(board) <= 16
     assert settings(board) == before
 
 
@@ -232,15 +244,15 @@ def test_other_programs_do_not_go_unnoticed(board: Board) -> None:
 
 
 def test_another_client_of_iiod(board: Board) -> None:
-    """It joins between two reads, and stays. Otherwise only the restart may show."""
-    result = run(board, f"""mkfifo pipe
-        $CAPTURE {WAYS["iiod"]} --input green -n 100000 -o - >pipe & tool=$!; exec 7<pipe
-        await_full_pipe $tool || exit
+    """It stays. If it joins between a read and its check, only the restart shows."""
+    result = run(board, f"""$CAPTURE {WAYS["iiod"]} --input green -o a.pgm & tool=$!
+        await_file a.pgm
+        kill -STOP $tool; await_stopped $tool
         iio_readdev {WAYS["iiod"]} -T 300000 $ID >/dev/null &
         await $D/scan_elements/in_voltage0_en 1
-        cat <&7 >/dev/null; wait $tool; status=$?
+        kill -CONT $tool; wait $tool; status=$?
         kill -KILL $!; await $D/buffer/enable 0; exit $status""")
-    assert result.status == LOST and "asked for other inputs" in result.err
+    assert result.status == LOST and re.search("asked for other inputs|restarted", result.err)
 
 
 def test_over_4_gib_on_32_bit(board: Board) -> None:

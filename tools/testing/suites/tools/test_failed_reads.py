@@ -14,7 +14,7 @@ from standin.device import Device
 
 CALIBRATE = "afe-calibrate -q -n 4 -o a.cal"
 # These files are read by libiio itself, and the tools do not use the scale.
-LIBIIO = re.compile(r"name|label|.*/.*|in_voltage\d_scale")
+LIBIIO = re.compile(r"node|name|label|.*/.*|in_voltage\d_scale")
 # The kind of the board's line timer, and a command. {iiod} stands for its URI.
 USES = {
     "raw": (None, "afe-capture -q --gain 2 -n 300 -o a.ppm"),
@@ -76,9 +76,10 @@ def test_one_failed_read_is_an_error_that_names_the_attribute(calibration: bytes
 @pytest.mark.parametrize("name, advice", [
     *((name, "upgrade wm8199 to") for name in (
         "stream_count", "stream_all_channels", "analog_change_count", "analog_settled",
-        "fwnode_path")),
+        "fwnode_path", "stream_in_use")),
     *((name, "upgrade wm8199-timer to") for name in ("motion_change_count", "step_timeout")),
-    *((name, "rebuild the bitstream") for name in ("step_limit", "step_count"))])
+    *((name, "rebuild the bitstream") for name in (
+        "step_limit", "step_count", "trigger_gapless_count"))])
 def test_a_driver_without_an_attribute_is_refused(name: str, advice: str) -> None:
     afe = FrontEnd(timer="shutter")
     assert afe.timer

@@ -7,13 +7,15 @@ import signal
 import subprocess
 import sys
 import textwrap
+import time
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 import pytest
 from PIL import Image as Pillow
 
-from afetools import FAILED, LOST, OK, SHORT, Image, first_byte, read_image
+from afetools import FAILED, LOST, OK, SHORT, Image, first_byte, read_image, wait_until
 from afevm.host import TOP
 from datasheet import Array
 from scans import NOISE, assert_same
@@ -100,6 +102,18 @@ def test_signal_before_the_lines_asked_for() -> None:
         assert host.run("afe-capture -n 9000 --frame-lines 500 -o -").status == SHORT
 
 
+def test_a_second_signal_does_not_wait_for_the_reader() -> None:
+    with Machine(afe := ideal()) as host:
+        child = host.start("afe-capture -q --frame-lines 1000 -o -")
+        first_byte(child)
+        host.signal(signal.SIGINT)
+        wait_until(lambda: not afe.stream)
+        time.sleep(0.2)
+        host.signal(signal.SIGINT)
+        result = host.finish(child)
+        assert result.status in (FAILED, SHORT) and len(result.out) < 1000 * 37 * 6
+
+
 @pytest.mark.parametrize("reader", [
     "slow", "leaves too", "left", pytest.param("stuck", marks=pytest.mark.long)])
 def test_signal_while_the_pipe_is_full(reader: str) -> None:
@@ -122,13 +136,67 @@ def test_signal_while_the_pipe_is_full(reader: str) -> None:
             assert check(host, split(head + result.out), 1000) >= 1000
 
 
-def test_frame_that_cannot_be_written() -> None:
+def test_a_percent_sign_in_a_folder_is_a_character() -> None:
+    with Machine(ideal()) as host:
+        (host.dir / "my%20docs").mkdir()
+        for name in "a%02d.ppm", "b.ppm":
+            assert host.run(f"afe-capture -n 4 --frame-lines 2 -o my%20docs/{name}").status == OK
+        assert sorted(os.listdir(host.dir / "my%20docs")) == [
+            "a00.ppm", "a01.ppm", "b-000000.ppm", "b-000001.ppm"]
+
+
+@pytest.mark.parametrize("pattern, older, refused", [
+    ("f.pgm", "f-000004.pgm", True), ("f%d.png", "f70.png.pnm", True),
+    ("2%02d1.pgm", "21231.pgm", True), ("f.pgm", "f.pgm", False), ("f.pgm", "f-2026.pgm", False),
+    ("f%02d.pgm", "f007.pgm", False), ("f.pgm", "f-000004.png", False)])
+def test_an_earlier_series_is_never_joined(pattern: str, older: str, refused: bool) -> None:
     with Machine(afe := ideal()) as host:
-        (host.dir / "0").mkdir()
-        result = host.run("afe-capture --frame-lines 10 -o %d/a.ppm")
-        assert result.status == FAILED and "cannot write 1/a.ppm: No such file" in result.err
+        (host.dir / older).write_text("old")
+        result = host.run(f"afe-capture -q -n 6 --frame-lines 2 -o {pattern}")
+        assert (host.dir / older).read_text() == "old"
+        assert (result.status, len(os.listdir(host.dir))) == ((FAILED, 1) if refused else (OK, 4))
+        assert (f"{older} is a frame of an earlier" in result.err) == refused == (not afe.writes)
+
+
+def test_a_frame_that_appears_during_the_scan_is_not_overwritten() -> None:
+    with Machine(afe := ideal()) as host:
+        afe.on_start = lambda: (host.dir / "1.ppm").write_text("theirs")
+        result = host.run("afe-capture --frame-lines 10 -o %d.ppm")
+        assert result.status == FAILED and "this frame is in 1.partial.ppm" in result.err
         assert "the frame from line 10 on" in result.err and not afe.stream
-        assert check(host, [read_image((host.dir / "0/a.ppm").read_bytes())], 10) == 10
+        assert (host.dir / "1.ppm").read_text() == "theirs"
+        frames = [(host.dir / name).read_bytes() for name in ("0.ppm", "1.partial.ppm")]
+        assert check(host, list(map(read_image, frames)), 10) == 20
+
+
+@pytest.mark.parametrize("options", ["", "--row-distance auto --skip 3 --average 2"])
+def test_a_frame_has_the_time_of_its_first_line_however_late_it_is_written(options: str) -> None:
+    """The sensor takes 20 ms of real time between some lines, and the pipe is read at the end."""
+    def mark() -> None:
+        marks.append(time.time())
+        time.sleep(0.02)
+
+    marks: list[float] = []
+    afe = FrontEnd(Sensor(width=37, scene=NOISE / 65535), "shutter")
+    per_frame = 800 if options else 400
+    with Machine(afe) as host:
+        for line in range(1, 3 * per_frame, per_frame // 2):
+            afe.at_line(line, mark)
+        child = host.start(f"afe-capture -q {options} --line-rate 250 -n 1200 "
+                           "--frame-lines 400 -o -")
+        wait_until(lambda: len(marks) == 6 and not afe.stream)
+        frames = split(host.finish(child).out)
+
+    assert [frame.comments["line_rate"] for frame in frames] == ["250"] * 3
+    for n, frame in enumerate(frames):
+        assert re.fullmatch(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z", frame.comments["time"])
+        assert (marks[2 * n] < datetime.fromisoformat(frame.comments["time"]).timestamp() <
+                marks[2 * n + 1])
+
+
+def test_one_picture_has_no_time() -> None:
+    with Machine(ideal()) as host:
+        assert not {"time", "line_rate"} & set(host.scan("-n 3").comments)
 
 
 def frames_and_picture(options: str) -> tuple[bytes, Array]:
@@ -143,8 +211,11 @@ def test_the_manuals_python(options: str, tmp_path: Path) -> None:
     page = (TOP / "Documentation/iio/wm8199/recipes.rst").read_text()
     code = textwrap.dedent(re.findall(r"^  import sys\n(?:  .*\n|\n)*", page, re.M)[0])
     data, picture = frames_and_picture(options)
-    subprocess.run([sys.executable, "-c", f"{code}np.save('a', list(frames(sys.stdin.buffer)))"],
-                   input=data, cwd=tmp_path, check=True, timeout=120)
+    code += ("headers, arrays = zip(*frames(sys.stdin.buffer)); np.save('a', arrays); "
+             "print(*(header['first_line'] + header['time'][-1] for header in headers))")
+    said = subprocess.check_output([sys.executable, "-c", code], input=data, cwd=tmp_path,
+                                   timeout=120)
+    assert said == b"0Z 10Z 20Z 30Z\n"
     assert_same(np.load(tmp_path / "a.npy"), picture.reshape(4, 10, 37, -1))
 
 

@@ -20,7 +20,7 @@ from datasheet import Array
 from guest import Result
 
 LAYERS = ["calibrate", "buscheck", "scan", "image", "calfile", "device", "base"]
-PUBLIC = {"afe.h", "afe-util.h"}
+PUBLIC = {path.name for path in (SOURCES / "include").iterdir()}
 EVERY_CODE = np.arange(65536).reshape(256, 256)
 READERS = {"png": ["pngtopam"], "tif": ["tifftopnm", "-quiet", "-byrow"], "pgm": ["cat"]}
 
@@ -58,9 +58,14 @@ def test_manners() -> None:
 
     # The sanitizers add variables of their own, so look at the source for ours.
     code = "".join(path.read_text() for path in SOURCES.glob("lib/*/*.[ch]"))
-    assert "afe_scan_read" in code
+    assert "afe_scan_wait" in code
     assert re.findall(r"(?m)^\t*static (?!const )[^(\n]*[=;].*", code) == []
     assert [name for _, kind, name in symbols if kind in "BDC" and "asan" not in name] == []
+
+
+def test_only_the_library_starts_threads() -> None:
+    text = call("nm", "-Au", *host_build().rglob("*.o"))
+    assert re.findall(r"(\w+/\w+)\.o: +U pthread_create", text) == ["base/worker"]
 
 
 def test_no_include_points_up() -> None:
@@ -94,9 +99,9 @@ def test_only_the_programs_name_their_options() -> None:
 
 def test_programs_use_only_the_public_headers() -> None:
     for folder in "cli", "sane":
-        own = {path.name for path in (SOURCES / folder).glob("*.h")} | {"afe-util.h"}
+        own = {path.name for path in (SOURCES / folder).glob("*.h")}
         text = "".join(path.read_text() for path in (SOURCES / folder).glob("*.[ch]"))
-        assert set(re.findall(r'#include "(.*)"', text)) == own
+        assert set(re.findall(r'#include "(.*)"', text)) - PUBLIC == own
 
 
 @pytest.mark.parametrize("order", [1, -1], ids=["rising", "falling"])

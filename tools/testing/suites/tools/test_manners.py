@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from PIL import Image
 
-from afetools import FAILED, OK, host_program, read_image
+from afetools import FAILED, OK, SANITIZE_THREADS, host_program, read_image
 from afevm.host import call
 from standin import FrontEnd, Machine, Sensor
 
@@ -25,12 +25,32 @@ def any_order(tmp_path_factory: pytest.TempPathFactory) -> Path:
     return host_program("any_order.c", tmp_path_factory.mktemp("any_order"))
 
 
-@pytest.mark.parametrize("seed", [1, *(pytest.param(n, marks=pytest.mark.long) for n in (2, 3))])
-def test_calls_in_any_order(host: Machine, any_order: Path, seed: int) -> None:
-    result = host.run(f"{any_order} {seed} 1500 {host.lamp}")
+def check_any_order(host: Machine, program: str, seed: int, **env: str) -> None:
+    result = host.run(f"{program} {seed} 1500 {host.lamp}", **env)
     assert (result.status, result.err) == (0, "")
     rows, refusals, completions, calibrations = map(int, result.out.split())
-    assert rows > 30 and refusals > 100 and completions > 2 and calibrations
+    assert rows >= 600 and refusals > 100 and completions > 2 and calibrations
+
+
+@pytest.mark.parametrize("seed", [1, *(pytest.param(n, marks=pytest.mark.long) for n in (2, 3))])
+def test_calls_in_any_order(host: Machine, any_order: Path, seed: int) -> None:
+    check_any_order(host, str(any_order), seed)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("remote", [False, True], ids=["local", "iiod"])
+def test_calls_in_any_order_have_no_race(remote: bool, tmp_path: Path) -> None:
+    """ThreadSanitizer cannot start under every kernel's random addresses.
+
+    It sees only half of what the two libraries do: the kernel orders the stand-in's table of
+    descriptors, and libiio drops bytes with a recv() into no buffer.
+    """
+    (tmp_path / "foreign").write_text("called_from_lib:standin.so\ncalled_from_lib:libiio.so\n")
+    program = host_program("any_order.c", tmp_path, SANITIZE_THREADS)
+    with Machine(FrontEnd(timer="shutter")) as host:
+        check_any_order(host, f"/usr/bin/setarch -R {program}", 4,
+                        TSAN_OPTIONS=f"suppressions={tmp_path}/foreign",
+                        **({"IIOD_REMOTE": host.iiod()} if remote else {}))
 
 
 @pytest.mark.parametrize("label, ascii_, utf8", [

@@ -4,16 +4,12 @@
 import errno
 import signal
 import subprocess
-import threading
-import time
-from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-from afetools import FAILED, LOST, OK, SHORT, read_image
+from afetools import FAILED, LOST, OK, SHORT, read_image, wait_until
 from standin import FrontEnd, Machine, Sensor
 from standin.timer import Timer
 
@@ -32,14 +28,6 @@ def scanner(kind: str = "shutter") -> tuple[FrontEnd, Timer]:
 
 def address(host: Machine, remote: bool) -> str:
     return f"-u {host.iiod()} --timeout 60" if remote else ""
-
-
-def wait_until(condition: Callable[[], object]) -> None:
-    for _ in range(12_000):
-        if condition():
-            return
-        time.sleep(0.01)
-    raise AssertionError("it never happened")
 
 
 def log(host: Machine) -> list[str]:
@@ -94,6 +82,18 @@ def test_a_change_of_the_motion_ends_the_scan(remote: bool, calibrated: bool, na
                           "-n 400 -o a.ppm")
         assert result.status == FAILED and name in result.err and "stretched" in result.err
         assert 100 < height(host) <= 200
+
+
+def test_a_rate_that_changes_after_the_motor_was_told_ends_the_scan() -> None:
+    """The first count of the steps is read between the start command and the stream."""
+    afe, timer = scanner()
+    timer.on_use = lambda name, how: (timer.set("sampling_frequency", 500)
+                                      if name == "step_count" else None)
+    with Machine(afe) as host:
+        host.script("motor", SAY)
+        result = host.run("afe-capture -n 40 --scan-command ./motor -o a.ppm")
+        assert result.status == FAILED and "changed the line rate" in result.err
+        assert len(log(host)) == 2
 
 
 def test_a_change_for_a_moment_ends_the_scan_too() -> None:
@@ -181,37 +181,38 @@ def test_a_scan_clears_what_a_killed_one_left() -> None:
         assert timer.settings() == before
 
 
-def start_and_block(host: Machine, options: str) -> "subprocess.Popen[bytes]":
-    """Return when its standard output is full."""
-    child = host.start(f"afe-capture -q {options} -o -")
-    wait_until(lambda: "pipe_write" in Path(f"/proc/{child.pid}/wchan").read_text())
-    return child
-
-
 @EITHER_WAY
-def test_the_time_out_is_renewed_while_the_output_is_blocked(remote: bool) -> None:
+def test_the_time_out_is_renewed_while_no_line_comes(remote: bool) -> None:
     afe, timer = scanner()
     with Machine(afe) as host:
-        child = start_and_block(host, f"{address(host, remote)} -n 2000")
+        child = host.start(f"afe-capture {address(host, remote)} --trigger external -n 1 -o a.ppm")
+        wait_until(lambda: afe.stream)
         timer.writes.clear()
         wait_until(lambda: len(timer.writes) >= 2)
         assert {name for name, _ in timer.writes} == {"step_timeout"}
+        with host.kernel.lock:
+            timer.trigger()
         assert host.finish(child).status == OK
+
+
+def start_until_stop(host: Machine, options: str) -> "subprocess.Popen[bytes]":
+    """Return when the stop command has run. Nobody has read the output by then."""
+    child = host.start(f"afe-capture -q {options} --scan-command ./motor -o -")
+    wait_until(lambda: len(log(host)) == 2)
+    assert child.poll() is None
+    return child
 
 
 @EITHER_WAY
 @pytest.mark.parametrize("timed", [False, True], ids=["plain", "timer"])
 def test_stop_does_not_wait_for_the_reader(remote: bool, timed: bool) -> None:
-    """The ring holds 3623 lines. What the command then does to the device spoils nothing."""
+    """What the command then does to the device spoils nothing."""
     afe = scanner()[0]
     afe.timer = afe.timer if timed else None
     with Machine(afe) as host:
         wanted = host.scan("-n 2000").pixels
         host.script("motor", SAY)
-        child = start_and_block(host, f"{address(host, remote)} -n 2000 --scan-command ./motor")
-        assert len(log(host)) == 1
-        host.sleep(2.1)
-        wait_until(lambda: len(log(host)) == 2)
+        child = start_until_stop(host, f"{address(host, remote)} -n 2000")
         afe.set("in_voltage0_hardwaregain", 2)
 
         result = host.finish(child)
@@ -220,60 +221,70 @@ def test_stop_does_not_wait_for_the_reader(remote: bool, timed: bool) -> None:
 
 
 @EITHER_WAY
-@pytest.mark.parametrize("uncounted", [0, 100])
-def test_stop_follows_a_failure_while_the_output_is_blocked(remote: bool, uncounted: int) -> None:
-    """The lines of a read that is on its way are in no count."""
+def test_stop_follows_a_failure_while_the_output_is_blocked(remote: bool) -> None:
     afe = scanner()[0]
-    unread = afe.files["buffer/data_available"]
-    assert callable(unread)
-    afe.files["buffer/data_available"] = lambda: max(unread() - uncounted * afe.sensor.length, 0)
     with Machine(afe) as host:
         host.script("motor", SAY + '; [ "$1" = start ]')
-        child = start_and_block(host, f"{address(host, remote)} -n 90000 --scan-command ./motor")
-        host.sleep(10)
-        wait_until(lambda: len(log(host)) == 2)
-        result = host.finish(child)
+        afe.at_line(2000, lambda: afe.end("dma-error"))
+        result = host.finish(start_until_stop(host, f"{address(host, remote)} -n 90000"))
         assert result.status == FAILED and "'./motor stop' failed" in result.err
-        assert "(overflow)" in result.err and len(result.out) > 3623 * 37 * 6
+        assert "(dma-error)" in result.err and len(result.out) > 1900 * 37 * 6
 
 
 @EITHER_WAY
 def test_stop_follows_a_silent_source_while_the_output_is_blocked(remote: bool) -> None:
-    def a_little_later() -> bool:
-        host.sleep(1)
-        return len(log(host)) == 2
-
     afe = scanner()[0]
     afe.source_lines = 2000
     with Machine(afe) as host:
         host.script("motor", SAY)
         began_s = host.now_s
-        child = start_and_block(host, f"{address(host, remote)} --timeout 60 -n 4000 "
-                                "--scan-command ./motor")
-        wait_until(a_little_later)
-        assert host.now_s - began_s > 60
+        child = start_until_stop(host, f"{address(host, remote)} --timeout 60 -n 4000")
+        assert 62 < host.now_s - began_s < 63
         result = host.finish(child)
         assert result.status == SHORT and "the source stopped after 2000 of" in result.err
 
 
-def test_ctrl_c_does_not_hide_that_iiod_froze_while_the_output_was_blocked() -> None:
-    """Only the thread that watches for the last line asks how much is unread."""
-    def freeze() -> int:
-        frozen.set()
-        wait_until(lambda: "futex" in Path(f"/proc/{child.pid}/wchan").read_text())
+def test_ctrl_c_does_not_hide_that_iiod_froze() -> None:
+    def freeze() -> None:
         host.sleep(1.5)
-        child.send_signal(signal.SIGINT)
+        host.signal(signal.SIGINT)
         wait_until(lambda: len(log(host)) == 2)
-        return 0
 
-    afe, frozen = scanner()[0], threading.Event()
+    def arm() -> None:
+        afe.on_use = lambda name, how: freeze() if name == "stream_count" else None
+
+    afe = scanner()[0]
     with Machine(afe) as host:
         host.script("motor", SAY)
-        child = start_and_block(host, f"{address(host, True)} -n 9000 --scan-command ./motor")
-        afe.files["buffer/data_available"] = freeze
-        wait_until(frozen.is_set)
-        result = host.finish(child)
+        afe.at_line(200, arm)
+        result = host.run(f"afe-capture {address(host, True)} --scan-command ./motor -o a.ppm")
         assert result.status == LOST and "the connection to iiod broke" in result.err
+
+
+@pytest.mark.parametrize("before", [0, 7, 3 << 30])
+@pytest.mark.parametrize("at", [1, 300])
+def test_the_steps_are_not_known_after_a_reset(before: int, at: int) -> None:
+    def reset() -> None:
+        timer.time_out()
+        timer.files["step_count"] = 0
+        afe.end("dma-error")
+
+    afe, timer = scanner()
+    timer.files["step_count"] = before
+    with Machine(afe) as host:
+        host.script("motor", SAY)
+        afe.at_line(at, reset)
+        assert host.run("afe-capture --scan-command ./motor -n 400 -o a.ppm").status != OK
+        assert log(host)[1] == "stop iio:device0 400 1000.000000 no"
+
+
+def test_the_count_of_steps_may_wrap() -> None:
+    afe, timer = scanner()
+    timer.files["step_count"] = 2 ** 32 - 101
+    with Machine(afe) as host:
+        host.script("motor", SAY)
+        host.scan("--scan-command ./motor -n 400")
+        assert log(host)[1] == "stop iio:device0 400 1000.000000 400"
 
 
 def test_the_commands_environment() -> None:

@@ -26,8 +26,6 @@ REMOTE = ("-u", URI, "-d", "wm8199")
 DESIGN = Design("wm8199")
 TURNED = Design("wm8198", afe="wlf,auto-cycle;" + wired("green", "blue", "red"))
 LINE_BYTES = 68 * 6
-# A pipe and the tool's buffers hold fewer.
-LINES = 2000
 GAIN = "$D/in_voltage1_hardwaregain"
 
 
@@ -57,18 +55,13 @@ def shimmed(tmp_path_factory: pytest.TempPathFactory) -> dict[str, str]:
 
 
 def interfere(board: Board, remote: bool, options: str, script: str) -> Result:
-    """Run a script in the middle of a scan, once a full pipe has stopped the tool."""
-    return board.run(f"""rm -f /tmp/pipe; mkfifo /tmp/pipe
-        afe-capture {"-u ip:127.0.0.1" * remote} -d $ID {PATIENT} {options} \\
-            -n {LINES} -o - >/tmp/pipe & exec 7</tmp/pipe
-        await_full_pipe $! || exit
+    """Run a script while an endless scan is stopped, and return the scan's file."""
+    return board.run(f"""rm -f /tmp/a.ppm
+        afe-capture {"-u ip:127.0.0.1" * remote} -d $ID {PATIENT} {options} -o /tmp/a.ppm &
+        tool=$!; until [ -s /tmp/a.ppm ]; do kill -0 $tool || exit; usleep 5000; done
+        kill -STOP $tool; await_stopped $tool
         {script}
-        cat <&7; wait $!""", check=False)
-
-
-def lines_of(result: Result) -> bytes:
-    """Return the raster of an image in a pipe, which may have ended early."""
-    return result.out.split(b"\n65535\n", 1)[1]
+        kill -CONT $tool; wait $tool; status=$?; cat /tmp/a.ppm; exit $status""", check=False)
 
 
 @pytest.mark.parametrize("remote, attribute, value", [
@@ -82,13 +75,12 @@ def test_change_and_back_ends_a_calibrated_scan(board: Board, remote: bool,
     assert "another program changed a gain, an offset or the clamp level" in result.err
 
     # The lines until then are good.
-    kept = lines_of(result)
-    period = lines_of(interfere(board, False, "-c /version-1.cal", ":"))
-    assert 0 < len(kept) < len(period) and period.startswith(kept)
+    kept = read_image(result.out).pixels
+    assert_same(kept, scan(board, f"-c /version-1.cal -n {len(kept)}").pixels)
 
 
 def test_change_and_back_is_only_told_of_in_a_raw_scan(board: Board) -> None:
-    result = interfere(board, False, "", f"echo 1.8 >{GAIN}; echo 1 >{GAIN}")
+    result = interfere(board, False, "", f"echo 1.8 >{GAIN}; echo 1 >{GAIN}; kill -INT $tool")
     assert result.status == OK and "another program changed a gain" in result.err
 
 
@@ -98,12 +90,24 @@ def test_change_and_back_is_only_told_of_in_a_raw_scan(board: Board) -> None:
 ], ids=["sysfs", "iiod"])
 def test_restart_is_a_loss(board: Board, remote: bool, script: str) -> None:
     result = interfere(board, remote, "", script)
-    kept = lines_of(result)
-    lines = len(kept) // (37 * 6)
+    kept = read_image(result.out).pixels
     assert result.status == LOST
-    assert f"lost at line {lines}: another program restarted the stream" in result.err
-    image = read_image(b"P6 37 %d\n65535\n" % lines + kept)
-    assert_same(image.pixels, picture(DESIGN, lines), within=1)
+    assert f"lost at line {len(kept)}: another program restarted the stream" in result.err
+    assert_same(kept, picture(DESIGN, len(kept)), within=1)
+
+
+def test_a_reader_of_the_buffers_own_descriptor_keeps_its_stream(board: Board) -> None:
+    """It has closed the device node, as iio_generic_buffer and libiio 1.0 may."""
+    hold = board.guest.dir / "hold"
+    call(CROSS + "gcc", "-Wall", "-Werror", "-static", FIXTURES / "hold.c", "-o", hold)
+    result = board.run(f"""start 0; : >/tmp/held; {hold} $DEV >/tmp/held & await /tmp/held held
+        for way in '' '-u ip:127.0.0.1'; do
+            afe-capture $way -d $ID -n 4 -o /tmp/a.ppm || echo $?
+        done
+        cat $D/buffer/enable $D/stream_in_use; kill $!; await $D/stream_in_use 0
+        afe-capture -u ip:127.0.0.1 -d $ID {PATIENT} -n 4 -o /tmp/a.ppm""")
+    assert result.text.split() == ["1", "1", "1", "1"]
+    assert result.err.count("is in use by another program") == 2
 
 
 @contextmanager
@@ -123,7 +127,7 @@ def waited_s(folder: Path) -> float:
 
 def test_frozen_iiod_costs_one_time_out(board: Board, shimmed: dict[str, str],
                                         tmp_path: Path) -> None:
-    tool = start("afe-capture", *REMOTE, "--timeout", "10", "-n", "99999", "-o", "-",
+    tool = start("afe-capture", *REMOTE, "--timeout", "10", "-n", "9999999", "-o", "-",
                  cwd=tmp_path, env=shimmed | {"SHIM": "waits"})
     first_byte(tool)
     with frozen(board):
@@ -155,8 +159,9 @@ def test_ctrl_c_does_not_wait_for_a_frozen_iiod(board: Board, shimmed: dict[str,
         # Lines must be overdue by a second at least, or the silence is no loss.
         time.sleep(3)
         tool.send_signal(signal.SIGINT)
+        before_s = waited_s(tmp_path)
         result = finish(tool)
-    assert waited_s(tmp_path) <= 1
+    assert waited_s(tmp_path) - before_s <= 1.1
     assert result.status == LOST and "the connection to iiod broke" in result.err
     assert (tmp_path / "log").read_text() == "start\nstop\n"
 
@@ -164,7 +169,7 @@ def test_ctrl_c_does_not_wait_for_a_frozen_iiod(board: Board, shimmed: dict[str,
 def test_ctrl_c_ends_the_wait_for_a_connection(board: Board, tmp_path: Path) -> None:
     with frozen(board):
         tool = start("afe-calibrate", *REMOTE, "-o", "a.cal", cwd=tmp_path)
-        while not list(tmp_path.iterdir()):
+        while len(list(Path(f"/proc/{tool.pid}/task").iterdir())) < 2:
             time.sleep(0.01)
         tool.send_signal(signal.SIGINT)
         result = finish(tool)

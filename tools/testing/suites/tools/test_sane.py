@@ -187,13 +187,13 @@ def test_stray_conf_runs_no_command(sane: Sane) -> None:
 
 
 @pytest.mark.parametrize("fault, timeout, words", [
-    ("overrun", 300, "data was lost: the capture hardware's FIFO ran over"),
+    ("overrun", 300, r"data was lost at line \d+: the capture hardware's FIFO ran over"),
     ("stop", 1, "no data for 1.0 s")])
 def test_loss_is_an_error(board: Board, sane: Sane, fault: str, timeout: int, words: str) -> None:
     sane.scan("-y 0.1")
     board.sim(fault=f"{fault} {30 * LINE_BYTES}")
     result = sane.run("-d afe --format pnm", f"{CONF}timeout {timeout}\nscan-command echo >>log")
-    assert result.status == IO_ERROR and f"[afe] {words}" in result.err
+    assert result.status == IO_ERROR and re.search(rf"\[afe\] {words}", result.err)
     assert (sane.folder / "log").read_text() == "start\nstop\n"
 
 
@@ -209,10 +209,10 @@ def test_failure_is_named(board: Board, sane: Sane, line: str, options: str, sta
 
 
 def test_other_programs_in_a_scan(board: Board, sane: Sane) -> None:
-    """A pipe that is not read holds the scan up, as the spool has no room."""
+    """At the sensor's own pace, these lines take minutes."""
     conf = f"{CONF}calibration {VERSION_1}\nlength 30000\n"
-    with changed(board):
-        scanning = sane.start(f"-d afe --format pnm {LINEAR} -y 30000", conf, TMPDIR="none")
+    with changed(board, pace="realtime"):
+        scanning = sane.start(f"-d afe --format pnm {LINEAR} -y 30000", conf)
         first_byte(scanning)
         assert sane.run("-d afe --format pnm", conf).status == DEVICE_BUSY
         board.run("echo 3 >$D/out_voltage0_raw; echo 15 >$D/out_voltage0_raw")

@@ -43,6 +43,8 @@ class Device:
         self.faults: list[Fault] = []
         # How often programs have read each file
         self.reads: Counter[str] = Counter()
+        # This is called before each use of a file or of the node, and may raise an OSError.
+        self.on_use: Callable[[str, str], object] = lambda name, how: None
 
     def get(self, name: str) -> str:
         value = self.files[name]
@@ -65,7 +67,8 @@ class Device:
         self.faults.append(Fault(name, on, error, after, times))
 
     def use(self, name: str, how: str) -> None:
-        """A program is about to read or write."""
+        """A program is about to read or write a file, or to open or read the "node"."""
+        self.on_use(name, how)
         refuse(errno.ENODEV, not self.bound)
         self.reads[name] += how == "read"
         for fault in self.faults:

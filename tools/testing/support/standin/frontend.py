@@ -45,6 +45,8 @@ class FrontEnd(Device):
         self.sensor = sensor = sensor or Sensor()
         self.timer = Timer(timer, pixel_hz, sensor.length) if timer else None
         self.stream: Stream | None = None
+        # The processes and iiod connections that hold the device node
+        self.readers: set[object] = set()
         # The ring holds this much on top of buffer/length.
         self.slack_s = 1.0
         # Each stream's source falls silent after so many lines.
@@ -63,7 +65,7 @@ class FrontEnd(Device):
             "line_active_start": sensor.active.start, "line_active_length": sensor.width,
             "line_masked_start": 4 if sensor.masked else 0, "line_masked_length": sensor.masked,
             "stream_error": "none", "stream_count": 0, "stream_all_channels": 1,
-            "fwnode_path": "/spi/adc@0",
+            "fwnode_path": "/spi/adc@0", "stream_in_use": lambda: int(bool(self.readers)),
             "analog_change_count": lambda: self._changes,
             "analog_settled": lambda: int(self._changes == self._changes_settled),
             "sampling_frequency_available": f"[{pixel_hz} 1 {pixel_hz}]",
@@ -132,6 +134,8 @@ class FrontEnd(Device):
             if self.stream.bytes_read >= self._line_bytes(self.stream):
                 self._changes_settled = self._changes_at_start
             self.stream = None
+            if self.timer:
+                self.timer.note_stop()
         elif text != "0" and not self.stream:
             inputs = [n for n in range(self.sensor.colors)
                       if self.get(f"scan_elements/in_voltage{n}_en") == "1"]
@@ -160,7 +164,7 @@ class FrontEnd(Device):
     def _line_bytes(self, stream: Stream) -> int:
         return 2 * len(stream.inputs) * self.sensor.length
 
-    def _line_ns(self) -> int:
+    def line_ns(self) -> int:
         return round(NANO * (self.timer.row_s() if self.timer else
                              self.sensor.length / self._pixel_hz))
 
@@ -192,7 +196,7 @@ class FrontEnd(Device):
             return False
         if self._lines_to_come(stream) <= 0:
             stream.last_ns = until_ns
-        count = int(min((until_ns - stream.last_ns) // self._line_ns(), self._lines_to_come(stream),
+        count = int(min((until_ns - stream.last_ns) // self.line_ns(), self._lines_to_come(stream),
                         *(line - stream.lines for line, _ in self._events if line > stream.lines),
                         math.inf if self._failed() else BATCH_LINES))
         if count <= 0:
@@ -204,7 +208,7 @@ class FrontEnd(Device):
             del stream.ring[stream.room:]
             self.end("overflow")
         stream.lines += count
-        stream.last_ns += count * self._line_ns()
+        stream.last_ns += count * self.line_ns()
         self.now_ns = stream.last_ns
         if self.timer:
             self.timer.note_lines(count)
@@ -233,10 +237,10 @@ class FrontEnd(Device):
         if self._lines_to_come(stream) <= 0:
             return math.inf
         lines = min(math.ceil(missing / self._line_bytes(stream)), self._lines_to_come(stream))
-        return max(stream.last_ns + lines * self._line_ns() - self.now_ns, 1)
+        return max(stream.last_ns + lines * self.line_ns() - self.now_ns, 1)
 
     def read(self, size: int) -> bytes:
-        refuse(errno.ENODEV, not self.bound)
+        self.use("node", "read")
         stream = self.stream
         if not stream or not self._readable(stream):
             raise OSError(errno.EPIPE if stream and self._failed() else errno.EAGAIN, "no data")

@@ -16,8 +16,7 @@ DTD = "<!DOCTYPE context [" + "".join(
     f"<!ELEMENT {tag} ANY><!ATTLIST {tag} " +
     " ".join(f"{name} CDATA #IMPLIED" for name in names.split()) + ">"
     for tag, names in {"context": "name", "device": "id name label", "channel": "id type",
-                       "scan-element": "index format", "attribute": "name filename",
-                       "buffer-attribute": "name"}.items()) + "]>"
+                       "scan-element": "index format", "attribute": "name filename"}.items()) + "]>"
 TIMEOUT_S = 2.5
 CLOSE_S = 0.005
 
@@ -48,8 +47,6 @@ def describe(device: Device) -> str:
             form = quoteattr(device.get(f"scan_elements/in_{channel}_type"))
             inner = f'<scan-element index="{channel[-1]}" format={form} />{inner}'
         text += f'<channel id="{channel}" type="{way}" >{inner}</channel>' if way else inner
-    if "buffer/data_available" in device.files:
-        text += '<buffer-attribute name="data_available" />'
     return text + "</device>"
 
 
@@ -66,8 +63,6 @@ class Iiod:
         device = self.kernel.devices[words[0]]
         channel = (words[1].lower(), words[2]) if len(words) > 2 else ("", "")
         name = channels(device).get(channel, {}).get(words[-1], "")
-        if words[1] == "BUFFER":
-            name = f"buffer/{words[-1]}"
         refuse(errno.ENOENT, not name or not device.bound)
         return device, name
 
@@ -87,9 +82,9 @@ class Iiod:
     def close(self, client: object) -> None:
         """The stream ends a little after iiod has said so."""
         def end() -> None:
-            for name, reader in self.kernel.readers.items():
-                if reader is client:
-                    self.kernel.devices[name].set("buffer/enable", 0)
+            for afe in self.kernel.front_ends():
+                if client in afe.readers:
+                    afe.set("buffer/enable", 0)
             self.kernel.close(client)
 
         self.kernel.after(CLOSE_S, end)

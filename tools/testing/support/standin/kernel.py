@@ -20,8 +20,6 @@ class Kernel:
         self.lock = threading.RLock()
         self.folder = folder
         self.devices: dict[str, Device] = {}
-        # Who has each device's node open
-        self.readers: dict[str, object] = {}
         self.now_ns = self._until_ns = 1000 * NANO
         self._asleep = False
         self._alarms: list[tuple[int, Callable[[], object]]] = []
@@ -86,9 +84,11 @@ class Kernel:
 
     def open(self, afe: FrontEnd, reader: object) -> None:
         refuse(errno.ENOENT, not afe.bound)
-        refuse(errno.EBUSY, afe.id in self.readers)
-        self.readers[afe.id] = reader
+        afe.use("node", "open")
+        refuse(errno.EBUSY, afe.readers)
+        afe.readers.add(reader)
 
     def close(self, reader: object) -> None:
         """A reader has died. Its buffers stay enabled."""
-        self.readers = {name: other for name, other in self.readers.items() if other != reader}
+        for afe in self.front_ends():
+            afe.readers.discard(reader)

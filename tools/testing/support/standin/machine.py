@@ -5,12 +5,14 @@ import errno
 import functools
 import math
 import os
+import re
 import shlex
 import socket
 import struct
 import subprocess
 import tempfile
 import threading
+import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -29,6 +31,8 @@ from .kernel import Kernel
 # No program needs more than a second or so of real time.
 LIMIT_S = 120
 START_S = 0.01
+# A main thread that is at work, or that sleeps with a signal pending
+UNHANDLED = r"(?s)State:\s*R|State:\s*S.*ShdPnd:\s*0*[1-9a-f]"
 # libiio says this at the start of every stream.
 HARMLESS = "WARNING: High-speed mode not enabled\n"
 
@@ -73,7 +77,7 @@ class Machine:
             root / "lamp", f"case $1 in on|start) echo 1;; *) echo 0;; esac >{self.lamp}")
 
         self.env = SANITIZED | {
-            "STANDIN": str(root), "LD_PRELOAD": _preload(),
+            "STANDIN": str(root), "TMPDIR": str(root), "LD_PRELOAD": _preload(),
             "PATH": f"{host_build()}:{os.environ['PATH']}",
             "ASAN_OPTIONS": "exitcode=99:verify_asan_link_order=0",
             "SANE_CONFIG_DIR": str(self.dir), "LD_LIBRARY_PATH": str(host_build())}
@@ -118,9 +122,18 @@ class Machine:
         with self.kernel.lock:
             self.kernel.sleep(round(seconds * NANO))
 
+    @property
+    def child(self) -> "subprocess.Popen[bytes]":
+        """The program that was started last"""
+        return self._children[-1]
+
     def signal(self, number: int) -> None:
-        """Signal the program that was started last."""
-        self._children[-1].send_signal(number)
+        """Signal the last program, and wait until its main thread has dealt with that."""
+        self.child.send_signal(number)
+        status = Path(f"/proc/{self.child.pid}/status")
+        with suppress(FileNotFoundError, ProcessLookupError):
+            while re.search(UNHANDLED, status.read_text()):
+                time.sleep(0.001)
 
     def start(self, command: str, **env: str) -> "subprocess.Popen[bytes]":
         """Start a tool, or a program with a whole path. No shell reads the command."""
@@ -164,10 +177,10 @@ class Machine:
         self.configure_sane(conf)
         return self.finish(self.start_sane(f"/usr/bin/scanimage {options}"))
 
-    def iiod(self) -> str:
+    def iiod(self, kind: type[Iiod] = Iiod) -> str:
         """Serve the devices that there are now on loopback, and return the URI."""
         server = socket.create_server(("127.0.0.1", 0))
-        self._listen(server, functools.partial(self._serve_client, Iiod(self.kernel)))
+        self._listen(server, functools.partial(self._serve_client, kind(self.kernel)))
         return f"ip:127.0.0.1:{server.getsockname()[1]}"
 
     def _listen(self, server: socket.socket,
@@ -230,8 +243,10 @@ class Machine:
                 return int(kernel.poll(afe, number / 1000 if number >= 0 else math.inf))
             if verb == "open":
                 kernel.open(afe, pid)
+            elif verb == "inherit":
+                afe.readers.add(pid)
             else:
-                kernel.readers.pop(afe.id, None)
+                afe.readers.discard(pid)
         else:
             device, name = kernel.attribute(path)
             if verb == "open":

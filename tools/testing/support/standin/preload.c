@@ -6,6 +6,8 @@
  * Folders and LEDs are plain files below that folder. Each use of an attribute
  * or a device node is a request on its socket: a line "VERB PATH NUMBER", then
  * the bytes of a write. The answer is a result or -errno, then the bytes of a read.
+ *
+ * With $STANDIN_NO_TMPFILE set, the file system is one that lacks O_TMPFILE.
  */
 
 #define _GNU_SOURCE
@@ -139,6 +141,23 @@ static ssize_t request(const char *verb, const char *path, long number, void *da
 	return -1;
 }
 
+/* A forked child needs a connection of its own, and holds each node that its parent had open. */
+static void inherit_nodes(void)
+{
+	pthread_mutex_init(&lock, NULL);
+	REAL(close)(server);
+	server = -1;
+
+	for (int fd = 0; fd < MAX_FDS; fd++)
+		if (is_node(files[fd].path))
+			request("inherit", files[fd].path, 0, NULL);
+}
+
+static void __attribute__((constructor)) prepare_for_forks(void)
+{
+	pthread_atfork(NULL, NULL, inherit_nodes);
+}
+
 int open(const char *path, int flags, ...)
 {
 	va_list args;
@@ -148,6 +167,10 @@ int open(const char *path, int flags, ...)
 	mode = flags & O_CREAT || (flags & O_TMPFILE) == O_TMPFILE ? va_arg(args, int) : 0;
 	va_end(args);
 
+	if ((flags & O_TMPFILE) == O_TMPFILE && getenv("STANDIN_NO_TMPFILE")) {
+		errno = EOPNOTSUPP;
+		return -1;
+	}
 	if (!is_served(path))
 		return REAL(open)(MOVED(path), flags, mode);
 	if (request("open", path, (flags & O_ACCMODE) != O_RDONLY, NULL) < 0)

@@ -30,9 +30,11 @@ class Timer(Device):
         self.steps = 0
         self.triggers = 0
         self._steps_left = math.inf
+        self._streaming = self._in_row = self._has_gap = False
 
         self.files |= {
-            "trigger_count": 0, "trigger_missed_count": 0, "exposure_change_count": 0,
+            "trigger_count": 0, "trigger_missed_count": 0, "trigger_gapless_count": 0,
+            "exposure_change_count": 0,
             "sampling_frequency": lambda: f"{1 / self.row_s():.9f}",
             "sampling_frequency_available": self._rates,
             "integration_time_available":
@@ -130,6 +132,23 @@ class Timer(Device):
     def trigger(self, count: int = 1) -> None:
         """Give triggers that are far enough apart to get a line each."""
         self.triggers += count
+        self._start_row()
+
+    def miss(self) -> None:
+        """Give a trigger that comes too early for a line."""
+        self.count("trigger_missed_count")
+        self._has_gap = True
+
+    def _count_triggers(self, count: int) -> None:
+        self.count("trigger_count", count)
+        self.count("trigger_gapless_count", 0 if self._has_gap else count)
+
+    def _start_row(self) -> None:
+        """A trigger is counted before its line has been exposed."""
+        if (self._streaming and self.get("trigger_mode") == "external" and self.triggers and
+                not self._in_row):
+            self._in_row = True
+            self._count_triggers(1)
 
     def time_out(self) -> None:
         """Nobody has written step_timeout in time."""
@@ -137,6 +156,11 @@ class Timer(Device):
 
     def note_start(self) -> None:
         self._steps_left = int(self.get("step_limit")) or math.inf
+        self._streaming = True
+        self._start_row()
+
+    def note_stop(self) -> None:
+        self._streaming = self._in_row = self._has_gap = False
 
     def note_lines(self, count: int) -> None:
         steps = int(min(count * int(self.get("step_enable")), self._steps_left))
@@ -145,4 +169,6 @@ class Timer(Device):
         self.count("step_count", steps)
         if self.get("trigger_mode") == "external":
             self.triggers -= count
-            self.count("trigger_count", count)
+            self._count_triggers(count - self._in_row)
+            self._in_row = False
+            self._start_row()

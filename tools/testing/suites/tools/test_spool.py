@@ -1,22 +1,21 @@
 # SPDX-License-Identifier: GPL-2.0
-"""A SANE program may be as slow as it likes. These run on the stand-in, without a boot."""
+"""A consumer may be as slow as it likes, behind afe-capture and SANE. No kernel runs."""
 
 import errno
 import os
+import re
 import signal
 import socket
 import stat
 import subprocess
-import time
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-from afetools import SANITIZED, finish, first_byte, long, read_image, start
+from afetools import (LOST, OK, SANITIZED, finish, first_byte, open_files, read_image, start,
+                      wait_until)
 from datasheet import Array
 from standin import FrontEnd, Machine, Sensor
 from standin.machine import LIMIT_S
@@ -28,6 +27,7 @@ WIDTH = 500
 LINE_BYTES = 6 * WIDTH
 CANCELLED, DEVICE_BUSY, IO_ERROR = 2, 3, 9
 SCENE = np.random.default_rng(23).uniform(0, 1, (101, WIDTH, 3))
+EITHER_PROGRAM = pytest.mark.parametrize("sane", [False, True], ids=["afe-capture", "scanimage"])
 
 
 @pytest.fixture
@@ -48,46 +48,37 @@ def page(host: Machine, lines: int) -> Array:
     return np.resize(host.scan(f"-n {len(SCENE)}").pixels, (lines, WIDTH, 3))
 
 
-def wait_until(condition: Callable[[], object]) -> None:
-    end_s = time.monotonic() + LIMIT_S
-    while not condition():
-        assert time.monotonic() < end_s
-        time.sleep(0.01)
-
-
 def log(host: Machine) -> list[str]:
     path = host.dir / "log"
     return path.read_text().split() if path.exists() else []
 
 
-def spools(host: Machine, pid: int) -> list[os.stat_result]:
-    found = []
-    for link in Path(f"/proc/{pid}/fd").iterdir():
-        with suppress(FileNotFoundError):
-            if os.readlink(link).startswith(host.env["TMPDIR"]):
-                found.append(link.stat())
-    return found
+def spools(host: Machine) -> list[os.stat_result]:
+    return open_files(host.child.pid, host.env["TMPDIR"])
 
 
-def is_stuck(pid: int) -> bool:
-    """Return whether all its threads sleep, and none waits for the stand-in."""
-    return not any(place == "0" or "unix" in place for place in (
-        path.read_text() for path in Path(f"/proc/{pid}/task").glob("*/wchan")))
+def start_scan(host: Machine, sane: bool, lines: int, before: str = "/usr/bin/env",
+               **env: str) -> "subprocess.Popen[bytes]":
+    """Either program writes the same PNM to a pipe, and logs its scan command."""
+    if sane:
+        return host.start_sane(f"{before} scanimage {RAW} -y {lines / 10}", **env)
+    return host.start(f"{before} afe-capture -q -n {lines} --scan-command 'echo >>log' -o -", **env)
 
 
-def test_reader_a_tenth_as_fast_as_the_sensor(host: Machine, afe: FrontEnd) -> None:
+def read(child: "subprocess.Popen[bytes]", size: int) -> bytes:
+    data = b""
+    while len(data) < size:
+        assert child.stdout and (more := child.stdout.read(size - len(data)))
+        data += more
+    return data
+
+
+@EITHER_PROGRAM
+def test_reader_a_tenth_as_fast_as_the_sensor(host: Machine, afe: FrontEnd, sane: bool) -> None:
     expected, taken = page(host, 3000), bytearray()
-
-    def take() -> None:
-        assert child.stdout and afe.stream
-        while missing := afe.stream.lines // 10 * LINE_BYTES - len(taken):
-            taken.extend(data := child.stdout.read(missing))
-            assert data
-
     for line in range(500, 3000, 500):
-        afe.at_line(line, take)
-    with host.kernel.lock:
-        child = host.start_sane(f"/usr/bin/scanimage {RAW} -y 300")
+        afe.at_line(line, lambda: taken.extend(read(host.child, 50 * LINE_BYTES)))
+    child = start_scan(host, sane, 3000)
     wait_until(lambda: log(host) == ["start", "stop"])
     host.sleep(3600)
 
@@ -96,72 +87,87 @@ def test_reader_a_tenth_as_fast_as_the_sensor(host: Machine, afe: FrontEnd) -> N
     assert taken and np.array_equal(read_image(bytes(taken) + result.out).pixels, expected)
 
 
-def test_device_is_free_while_the_page_waits(host: Machine, afe: FrontEnd) -> None:
-    expected = page(host, 2000)
-    child = host.start_sane(f"/usr/bin/scanimage {RAW} -y 200")
+@EITHER_PROGRAM
+def test_the_page_waits_in_a_private_file_that_shrinks(host: Machine, sane: bool) -> None:
+    """The device is free meanwhile. The ring in memory holds between 4 and 5 MB of the 12."""
+    expected = page(host, 4000)
+    child = start_scan(host, sane, 4000)
     wait_until(lambda: log(host) == ["start", "stop"])
-    wait_until(lambda: host.run("afe-capture -q -n 1 -o other.ppm").status == 0)
-
-    [spool] = spools(host, child.pid)
+    [spool] = spools(host)
     assert (spool.st_nlink, stat.S_IMODE(spool.st_mode)) == (0, 0o600)
-    assert np.array_equal(read_image(host.finish(child).out).pixels, expected)
+    assert 6.5e6 < 512 * spool.st_blocks < 8.5e6
+
+    head = read(child, 4_000_000)
+    assert 512 * spools(host)[0].st_blocks < 4.5e6
+    assert host.run("afe-capture -q -n 1 -o other.ppm").status == OK
+    assert np.array_equal(read_image(head + host.finish(child).out).pixels, expected)
 
 
-def test_room_is_taken_before_the_paper_moves(host: Machine) -> None:
-    host.script("motor", "[ $1 = stop ] || stat -Lc '%s %b %B' /proc/$APP/fd/* >room 2>&1 || :")
-    host.configure_sane(CONF + "scan-command ./motor\n")
-    result = host.finish(host.start_sane(
-        f"/bin/sh -c 'APP=$$ exec scanimage {RAW} -y 100 -o /dev/null'"))
-    assert result.status == 0
-    [(blocks, size)] = [line.split()[1:] for line in (host.dir / "room").read_text().splitlines()
-                        if line.startswith(f"{1000 * LINE_BYTES} ")]
-    assert int(blocks) * int(size) >= 1000 * LINE_BYTES
+@pytest.mark.parametrize("output", ["a.ppm", "-", "- --frame-lines 2000"])
+def test_no_file_while_the_consumer_keeps_up(host: Machine, afe: FrontEnd, output: str) -> None:
+    """A frame is larger than the usual ring."""
+    seen: list[object] = []
+    afe.at_line(5900, lambda: seen.append(spools(host)))
+    assert host.run(f"afe-capture -q -n 6000 -o {output}").status == OK
+    assert seen == [[]]
 
 
-@pytest.mark.parametrize("before, lines, error, megabytes", [
-    ("/usr/bin/env TMPDIR=missing", 3500, errno.ENOENT, 4),
-    *long(("/usr/bin/prlimit --fsize=15000000", 7000, errno.EFBIG, 5))])
-def test_smaller_ring(host: Machine, before: str, lines: int, error: int, megabytes: int) -> None:
-    """The ring fills before the reader starts, and again across its end when that pauses."""
-    expected = page(host, lines)
-    child = host.start_sane(f"{before} scanimage {RAW} -y {lines / 10}")
-    afe, = host.kernel.front_ends()
-    wait_until(lambda: afe.stream and afe.stream.bytes_read > megabytes * 1e6)
-    wait_until(lambda: is_stuck(child.pid))
-    head = b""
-    while len(head) < 1_500_000:
-        data = child.stdout.read(65536) if child.stdout else b""
-        assert data
-        head += data
-    wait_until(lambda: is_stuck(child.pid))
+def test_frames_leave_the_file_when_the_consumer_has_caught_up(host: Machine,
+                                                               afe: FrontEnd) -> None:
+    """Some rows of the next frame are always waiting, and must not keep the file in use."""
+    def catch_up() -> None:
+        assert spools(host)[0].st_size
+        taken.extend(read(host.child, 3000 * LINE_BYTES))
+
+    sizes, taken = [], bytearray()
+    afe.at_line(3200, catch_up)
+    afe.at_line(3450, lambda: sizes.append(spools(host)[0].st_size))
+    child = host.start("afe-capture -q -n 3500 --frame-lines 500 -o -")
+    wait_until(lambda: sizes)
+    result = host.finish(child)
+    assert (result.status, sizes) == (OK, [0])
+    frames = re.split(b"(?=P6\n# afe-capture)", bytes(taken) + result.out)[1:]
+    assert np.array_equal(np.concatenate([read_image(frame).pixels for frame in frames]),
+                          page(host, 3500))
+
+
+@pytest.mark.parametrize("sane, before, error", [
+    (False, "/usr/bin/env TMPDIR=missing", errno.ENOENT),
+    (True, "/usr/bin/prlimit --fsize=1000000", errno.EFBIG)])
+def test_a_backlog_that_has_no_room_is_an_error(host: Machine, sane: bool, before: str,
+                                                error: int) -> None:
+    expected = page(host, 3000)
+    child = start_scan(host, sane, 3000, before)
+    wait_until(lambda: log(host) == ["start", "stop"])
 
     result = host.finish(child)
-    folder = "missing" if error == errno.ENOENT else host.env["TMPDIR"]
-    assert result.status == 0 and result.err.count("\n") == 2
-    assert f"in {folder}: {os.strerror(error)}; " in result.err and f" {megabytes} MB" in result.err
-    assert np.array_equal(read_image(head + result.out).pixels, expected)
+    [lines] = map(int, re.findall(r"data was lost at line (\d+): the output fell", result.err))
+    assert result.status == (IO_ERROR if sane else LOST)
+    assert f": {os.strerror(error)}; set TMPDIR" in result.err and lines * LINE_BYTES > 4e6
+    assert result.out.split(b"65535\n", 1)[1] == expected[:lines].astype(">u2").tobytes()
 
 
 @pytest.mark.long
-def test_too_slow_for_a_smaller_ring_is_an_error(host: Machine, afe: FrontEnd) -> None:
-    expected = page(host, 7000)
-    child = host.start_sane(f"/usr/bin/scanimage {RAW} -y 700", TMPDIR="missing")
-    wait_until(lambda: afe.stream and afe.stream.bytes_read > 4e6)
-    host.sleep(60)
-
-    result = host.finish(child)
-    assert result.status == IO_ERROR and "[afe] data was lost" in result.err
-    good = result.out.split(b"65535\n", 1)[1]
-    assert len(good) > 3e6 and expected.astype(">u2").tobytes().startswith(good)
+def test_an_endless_scan_may_fall_a_gibibyte_behind(monkeypatch: pytest.MonkeyPatch) -> None:
+    afe = FrontEnd(Sensor(width=5000), pixel_hz=10_000_000)
+    monkeypatch.setattr(afe, "_convert", lambda _, count: bytes(6 * afe.sensor.length * count))
+    with Machine(afe) as host:
+        child = host.start("afe-capture -q --frame-lines 10 --scan-command 'echo >>log' -o -")
+        wait_until(lambda: log(host) == ["start", "stop"])
+        assert child.stdout
+        size = sum(map(len, iter(partial(child.stdout.read, 1 << 20), b"")))
+        result = host.finish(child)
+    assert result.status == LOST and "fell behind by 1024 MiB, the limit" in result.err
+    assert 1 << 30 < size < 1.01 * (1 << 30)
 
 
 def test_cancel_frees_the_disk_at_once(host: Machine) -> None:
     """scanimage cancels in its signal handler, and then goes on waiting for the pipe."""
-    child = host.start_sane(f"/usr/bin/scanimage {RAW} -y 200")
+    child = start_scan(host, True, 2000)
     wait_until(lambda: log(host) == ["start", "stop"])
-    assert spools(host, child.pid)[0].st_size > 1000 * LINE_BYTES
+    assert spools(host)[0].st_size
     child.send_signal(signal.SIGINT)
-    wait_until(lambda: not any(spool.st_size for spool in spools(host, child.pid)))
+    wait_until(lambda: not any(spool.st_size for spool in spools(host)))
     assert host.finish(child).status == CANCELLED
 
 

@@ -1,0 +1,189 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The capture thread: from the stream through the stages into the spool. It stops the
+ * motor and frees the device at the last line or the first fault, whatever the consumer does.
+ */
+
+#include <math.h>
+
+#include "base/worker.h"
+#include "scan/scan.h"
+
+static bool is_complete(const struct afe_scan *scan)
+{
+	return scan->request.lines && scan->rows == scan->request.lines;
+}
+
+static void commit_rows(struct afe_scan *scan)
+{
+	unsigned int count = scan->spool.record ? scan->spool.record->count : 0;
+
+	if (spool_commit(&scan->spool)) {
+		scan->rows -= count;
+		scan->spool_full = true;
+	}
+}
+
+static void add_row(struct afe_scan *scan, const uint16_t *row)
+{
+	double time_s = scan->source->times_s[scan->rows % MAX_ROW_DELAY];
+	struct spool *spool = &scan->spool;
+	bool live = scan->request.live;
+
+	if (spool->record &&
+	    (spool->record->count == spool->record_rows || spool->record->time_s != time_s))
+		commit_rows(scan);
+
+	if (!spool->record && !scan->spool_full &&
+	    spool_begin(spool, live ? -INFINITY : scan->source->stream.unread_since_s))
+		*spool->record = (struct afe_rows) {
+			.first = scan->rows, .time_s = time_s, .restarts = scan->restarts
+		};
+
+	if (spool->record) {
+		encode(&scan->encoder, spool_next_row(spool), row);
+		spool->record->count++;
+	}
+	scan->spool_full = !spool->record && !live;
+	scan->rows += !scan->spool_full;
+}
+
+static bool wants_rows(const struct afe_scan *scan)
+{
+	return !is_complete(scan) && !scan->spool_full && !scan->stopping;
+}
+
+/* The record with the last row stays open, as whoever has all rows may not ask for the ending. */
+static void take_rows(struct afe_scan *scan)
+{
+	struct stream *stream = &scan->source->stream;
+	const uint16_t *row;
+
+	for (bool more = true; more && wants_rows(scan) && !scan->pipeline.fault;) {
+		more = stream_fill(stream);
+		scan->behind = stream->behind;
+		while (wants_rows(scan) && (row = pipeline_next(&scan->pipeline, !more)))
+			add_row(scan, row);
+		scan->drained = !more && !scan->stopping;
+		if (!is_complete(scan))
+			commit_rows(scan);
+
+		if (stream_release_motor(stream))
+			scan_command_stop(&scan->command, stream->motion.steps, scan->faults);
+	}
+}
+
+/* A row distance that was found may need fewer lines than the steps were planned for. */
+static void await_last_step(struct afe_scan *scan)
+{
+	struct stream *stream = &scan->source->stream;
+
+	while (is_complete(scan) && stream->motion.started && !scan->dev->triggered &&
+	       stream->lines < scan->plan.lines && stream_fill(stream))
+		;
+}
+
+static int start_stream(struct afe_scan *scan)
+{
+	struct source *source = scan->source;
+
+	pipeline_restart(&scan->pipeline);
+	source->to_skip = scan->request.skip;
+	source->lines = scan->rows * source->lines_per_row;
+	scan->streaming = !stream_start(&source->stream, &scan->plan);
+
+	return scan->streaming ? 0 : -1;
+}
+
+static void stop_stream(struct afe_scan *scan)
+{
+	struct stream *stream = &scan->source->stream;
+	char why[CAUSE_SIZE];
+	int error;
+
+	if (!scan->streaming)
+		return;
+	scan->streaming = false;
+	error = stream_stop(stream);
+
+	/* A raw scan goes on after a change. This precedes the stop command, which may make one. */
+	if (!error && scan->plan.picture_hz && !scan->plan.fixed && !stream_has_failed(stream) &&
+	    !stream->released)
+		error = snapshot_compare(&scan->prep.taken, scan->dev, &scan->changed);
+	if (error && !afe_cancelled(scan->afe))
+		add_line(scan->faults, sizeof(scan->faults), "%s: %s", scan->info.name,
+			 failed_read(scan->dev, error, why));
+}
+
+static void stop_motor(struct afe_scan *scan)
+{
+	stop_stream(scan);
+	scan_command_stop(&scan->command, scan->source->stream.motion.steps, scan->faults);
+}
+
+/* A live view outlasts an overflow, such as that of a link that is slower than the sensor. */
+static bool restart_live(struct afe_scan *scan)
+{
+	if (!scan->request.live || !scan->source->stream.overflowed || !wants_rows(scan))
+		return false;
+
+	stop_stream(scan);
+	scan->restarts++;
+
+	return !start_stream(scan);
+}
+
+static void *run_thread(void *data)
+{
+	struct afe_scan *scan = data;
+
+	pthread_setname_np(pthread_self(), "afe capture");
+	do
+		take_rows(scan);
+	while (restart_live(scan));
+	await_last_step(scan);
+	scan->behind = false;
+
+	stop_motor(scan);
+	afe_device_close(scan->dev);
+	scan->dev = NULL;
+	scan->afe->captures--;
+
+	if (scan->changed)
+		warning(scan->afe, "another program changed %s during the scan", scan->changed);
+	if (scan->shading && !scan->request.live)
+		watch_warn(&scan->shading->watch);
+	commit_rows(scan);
+	ending_describe(scan);
+	spool_end(&scan->spool);
+
+	return NULL;
+}
+
+/* The lamp must be on for the first line, but a motor's first triggers must find a stream. */
+static int start_in_order(struct afe_scan *scan)
+{
+	bool triggered = scan->dev->triggered;
+
+	return (triggered && start_stream(scan)) ||
+	       scan_command_start(&scan->command, scan->faults) ||
+	       (!triggered && start_stream(scan)) ? -1 : 0;
+}
+
+/* The scan has its plan, command and encoder. A failure leaves the motor stopped. */
+int capture_start(struct afe_scan *scan)
+{
+	struct stream *stream = &scan->source->stream;
+
+	stream->motion.steps = -1;
+	if (!start_in_order(scan) &&
+	    !spool_init(&scan->spool, stream->size, scan->request.rows_at_once)) {
+		scan->afe->captures++;
+		if (!thread_start(scan->afe, &scan->thread, run_thread, scan))
+			return 0;
+		scan->afe->captures--;
+	}
+	stop_motor(scan);
+
+	return *scan->faults ? afe_fail(scan->afe, "%s", scan->faults) : -1;
+}
