@@ -71,7 +71,7 @@ int recording_close(struct recording *rec)
 	return ret;
 }
 
-/* Open the next frame, which is to get so many @rows. */
+/* Open the next frame, with a height of @rows. */
 static int open_frame(struct recording *rec, unsigned int rows)
 {
 	struct afe_image_request request = rec->args->image;

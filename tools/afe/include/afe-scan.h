@@ -46,7 +46,7 @@ struct afe_scan_request {
 	unsigned int left;
 	/* Each pixel of the picture is the mean of @bin by @bin of the sensor's; 0 is 1. */
 	unsigned int bin;
-	/* Each row is the mean of so many times as many lines; 0 is 1. */
+	/* Average this many binned lines into each row; 0 means 1. */
 	unsigned int average;
 	enum afe_scale scale;
 	/* The size of the picture; 0 is as much as there is. */

@@ -17,7 +17,7 @@
 
 /* simple-scan tries a busy device again at once, and each try disturbs iiod's time-out. */
 #define BUSY_PAUSE_S	1.0
-/* A program that exits in a scan waits so long for the device to be left tidy. */
+/* The longest that a program's exit waits for a scan to leave the device tidy */
 #define EXIT_WAIT_MS	1500
 
 static const SANE_Status statuses[AFE_NUM_ENDS] = {

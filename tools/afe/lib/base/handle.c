@@ -36,7 +36,7 @@ void afe_free(struct afe *afe)
 	free(afe);
 }
 
-/* Choose whether a forked child is to lose @fd. That must end before @fd is closed. */
+/* Add @fd to the descriptors that a forked child loses, or remove it before it is closed. */
 void set_private(struct afe *afe, int fd, bool private)
 {
 	for (unsigned int i = 0; fd >= 0 && i < MAX_PRIVATE_FDS; i++) {

@@ -161,7 +161,7 @@ static int open_named(struct newfile *file, const struct newfile *like)
 		return file->fd < 0 ? -1 : 0;
 	}
 
-	/* This respects a write-protected file. */
+	/* Opening the older file for writing respects its write protection. */
 	file->old_fd = open(file->name, O_WRONLY | O_CLOEXEC);
 
 	return file->old_fd < 0 ? -1 : create(file, file->old_fd);

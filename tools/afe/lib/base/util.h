@@ -10,7 +10,7 @@
 /*
  * ROW_LOOP marks a function that the compiler vectorizes, and RUN_LOOP() calls one. Every
  * arm64 has NEON. The baseline of x86-64 has only half of today's width, so the loader chooses.
- * That choice would run before ThreadSanitizer is ready.
+ * The loader's choice would run before ThreadSanitizer is ready.
  */
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__SANITIZE_THREAD__)
 #define ROW_LOOP	__attribute__((__target_clones__("avx2", "default"), __flatten__))

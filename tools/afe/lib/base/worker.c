@@ -17,7 +17,7 @@
 struct worker {
 	void *data;
 	pthread_t thread;
-	/* These become readable when the thread has something new to do, and when a job is done. */
+	/* Eventfds: the thread has something new to do, and a job is done. */
 	int wake_fd;
 	int done_fd;
 

@@ -73,7 +73,7 @@ static const char *find_cause(struct stream *stream, int error, char name[AFE_WO
 	return NULL;
 }
 
-/* End the stream after so many lines, unless it ends there or sooner already. */
+/* End the stream at @line, or here if that has passed. An ending that is no later stays. */
 void stream_end_at(struct stream *stream, unsigned long long line, enum afe_end kind,
 		   const char *format, ...)
 {

@@ -201,14 +201,14 @@ static void check_steps(struct stream *stream, unsigned long long lines)
 }
 
 /*
- * Check the stream's first so many @lines, which have been read. Return 0, or -errno with
- * no message if the counters could not be read, in which case no new line may pass.
+ * Check the stream up to line number @lines. Return 0, or -errno with no message
+ * if the counters could not be read, in which case no new line may pass.
  */
 int guard_check(struct stream *stream, unsigned long long lines)
 {
 	struct afe_device *dev = stream->plan.dev;
 	struct guard *guard = &stream->guard;
-	/* These come first, so that the rules cover the moment in which they were counted. */
+	/* Triggers and steps come first, so that the rules cover the time of their counts. */
 	int ret = (dev->triggered ? guard_count_triggers(stream) : 0) ?:
 		  motion_count_steps(stream) ?: apply_rules(stream);
 

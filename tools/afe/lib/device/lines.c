@@ -6,7 +6,7 @@
 
 #include "device/stream.h"
 
-/* Wait for so many lines, and copy them to @dst unless that is NULL. Fewer are a failure. */
+/* Wait for @count lines, and copy them to @dst unless that is NULL. Fewer are a failure. */
 int stream_take(struct stream *stream, size_t count, uint16_t *dst)
 {
 	const struct afe_ending *ending = &stream->ending;
@@ -27,7 +27,7 @@ int stream_take(struct stream *stream, size_t count, uint16_t *dst)
 	return 0;
 }
 
-/* This is stream_stop(), with a message for its failure. */
+/* Call stream_stop(), and leave a message if it fails. */
 int stream_end(struct stream *stream)
 {
 	int ret = stream_stop(stream);

@@ -53,7 +53,7 @@ struct link {
 	bool debug;
 	char text[1024];
 	size_t scans;
-	/* The transfer thread has a refill, and we have waited so long for it. */
+	/* Whether the transfer thread has a refill, and the time spent waiting for that refill */
 	bool reading;
 	double waited_s;
 };

@@ -272,7 +272,7 @@ int link_set(struct link *link, const char *attr, const char *value)
 	return ret < 0 ? ret : 0;
 }
 
-/* This passes a refill that waits, as each of iiod's streams has its own connection. */
+/* A beat passes a refill that waits, as each of iiod's streams has its own connection. */
 static void beat(void *data)
 {
 	struct link *link = data;

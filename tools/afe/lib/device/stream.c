@@ -32,7 +32,7 @@
 #define TRIGGER_POLLS	10
 /* The guard checks a backlog of triggered lines at least this often. */
 #define BATCH_S		0.25
-/* The motor may wait for a backlog of so many lines. */
+/* The most triggered lines that are still read before the motor is stopped */
 #define SHORT_BACKLOG	16
 
 int stream_line_rate(struct afe_device *dev, const struct layout *layout, double *lines_per_s)
@@ -339,7 +339,7 @@ bool stream_fill(struct stream *stream)
 	if (!error && stream->filled == carried && !is_at_end(stream))
 		error = check_silence(stream);
 
-	/* A cancel cuts calls short. That is no loss, unless a triggered line goes with it. */
+	/* A call that a cancel has cut short is no loss, except of a triggered line. */
 	if (error && (dev->triggered || !afe_cancelled(dev->afe)))
 		stream_diagnose(stream, error);
 
@@ -406,8 +406,8 @@ static int wait_for_iiod(struct stream *stream)
 }
 
 /*
- * Return 0, or -errno with no message for a read that failed. That is left out if the
- * stream has a failure of its own, or if a cancel may have cut the read short.
+ * Return 0, or -errno with no message for a read that failed. The error is left out if
+ * the stream has a failure of its own, or if a cancel may have cut the read short.
  */
 int stream_stop(struct stream *stream)
 {

@@ -33,7 +33,7 @@ struct guard {
 	/* The triggers before the first missed one, and the timer's count for that number */
 	unsigned long long triggers;
 	uint32_t last_gapless;
-	/* These lines were past the ADC at the last check that found no change. */
+	/* The lines that were past the ADC at the last check that found no change */
 	unsigned long long proven;
 };
 
@@ -52,7 +52,7 @@ struct stream {
 	double lines_per_s;
 	double timeout_s;
 	size_t line_bytes;
-	/* Each step or trigger of a line timer gives so many bytes. */
+	/* The bytes that each step or trigger of a line timer gives */
 	size_t row_bytes;
 	/* Whole lines that iiod or libiio may drop when the source stops */
 	unsigned int lines_in_doubt;
@@ -61,12 +61,12 @@ struct stream {
 
 	/* The lines that the guard has passed. The stream goes on until those of @ending. */
 	unsigned long long lines;
-	/* Its text is the cause alone. */
+	/* The ending's text is the cause alone, without a line's number. */
 	struct afe_ending ending;
 	/* When @ending was first set, and whether the motor has been released since */
 	double known_s;
 	bool released;
-	/* The driver's reason for a loss was one of these. */
+	/* The driver's stream_error was "overflow", or "bus-slip". */
 	bool overflowed;
 	bool slipped;
 	/* The stream has seen the handle's cancel, and that had ended a long wait for data. */
@@ -76,7 +76,7 @@ struct stream {
 	/* When data last came, by afe_now_s() and in seconds since 1970 */
 	double last_data_s;
 	double read_time_s;
-	/* The last read left data in the driver. That has been there since @unread_since_s. */
+	/* Whether the last read left data in the driver, and when the oldest of that came */
 	bool behind;
 	double unread_since_s;
 
@@ -88,7 +88,7 @@ struct stream {
 	size_t taken;
 };
 
-/* Return the whole lines that so many steps or triggers give. */
+/* Return the whole lines that @rows steps or triggers give. */
 static inline unsigned long long lines_of_rows(const struct stream *stream, unsigned long long rows)
 {
 	return rows * stream->row_bytes / stream->line_bytes;

@@ -9,7 +9,7 @@
 #include "scan/shading.h"
 #include "scan/spool.h"
 
-/* The stages hold back fewer rows than this. */
+/* A limit on the rows that the stages hold back */
 #define MAX_ROW_DELAY	1024
 
 /* The first stage: the stream's lines, from sample @start on */
@@ -41,7 +41,7 @@ struct afe_scan {
 	/* An error of the consumer's read from the spool's file, or 0 */
 	int spool_error;
 
-	/* Both threads use these. */
+	/* Flags that the capture thread and the caller share */
 	atomic_bool behind;
 	atomic_bool stopping;
 

@@ -32,8 +32,8 @@
 
 /*
  * The producer may wait for the consumer, as the driver keeps the sensor's data meanwhile.
- * It falls behind by the first time before it uses the file, and by the second before it
- * gives up for want of room. The driver holds no more than that.
+ * The producer uses the file once it is PATIENCE_S behind the sensor. Without room in the
+ * file it gives up at LAST_CHANCE_S, which is as much as the driver holds.
  */
 #define PATIENCE_S	0.05
 #define LAST_CHANCE_S	1.0
@@ -79,7 +79,7 @@ void spool_free(struct spool *spool)
 	free(spool->folder);
 }
 
-/* This and the next three need the lock. */
+/* The caller holds the lock, as for the next three functions. */
 static bool file_is_empty(const struct spool *spool)
 {
 	return spool->file_start == spool->file_end;

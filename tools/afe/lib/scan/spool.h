@@ -24,11 +24,11 @@ struct spool {
 	int ready_fd;
 	int room_fd;
 
-	/* The producer's: its open record, which is in the ring or is @outgoing, and its failure */
+	/* The producer's open record, in the ring or in @outgoing, and its last failure */
 	struct afe_rows *record;
 	struct afe_rows *outgoing;
 	char why[512];
-	/* The consumer's: the rows that it has taken from the oldest record */
+	/* The rows that the consumer has taken from the oldest record */
 	unsigned int taken;
 
 	/* Protects all below. */
@@ -42,11 +42,11 @@ struct spool {
 	int fd;
 	off_t file_start;
 	off_t file_end;
-	/* The consumer waits for so many rows. */
+	/* The number of rows that the consumer waits for */
 	unsigned int wanted;
 	bool ready;
 	bool producer_waits;
-	/* The producer has ended, and the consumer has. */
+	/* The producer will add no more rows, and the consumer is not to be waited for. */
 	bool ended;
 	bool closed;
 };

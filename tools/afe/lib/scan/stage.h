@@ -37,7 +37,7 @@ struct pipeline {
 	unsigned int delay;
 	/* What the stage that aligns is to undo. An earlier one may set it by its first line. */
 	double row_distance;
-	/* That of a stage that has ended the scan, or NULL */
+	/* The fault of the stage that has ended the scan, or NULL */
 	const char *fault;
 };
 
