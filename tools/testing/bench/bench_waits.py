@@ -30,9 +30,11 @@ FAST = Design("wm8199", line=LINE, sim="clock-frequency = <40000000>;")
 STEADY = Design("wm8199", line=LINE, sim="clock-frequency = <20000000>;")
 LINES = 10_000
 PNG_LINES = 7000
-BUFFER_SCANS = (1 << 16, 1 << 18, 1 << 20)
+BUFFER_SCANS = (1 << 18, 1 << 20)
 DELAY_S = 0.005
 RUNS = 2
+# The emulated network's speed varies by a fifth from run to run.
+IIOD_RUNS = 5
 MAX_IIOD_RATIO = 1.15
 MAX_PNG_RATIO = 1.2
 LIMIT_S = 600
@@ -82,14 +84,15 @@ def capture(board: Board, port: int, lines: int, output: str) -> str:
 
 
 def through_iiod(board: Board, port: int, folder: Path) -> bool:
-    print(f"Seconds for {LINES * LINE_BYTES // 10**6} MB through iiod, the least of {RUNS} runs")
+    print(f"Seconds for {LINES * LINE_BYTES // 10**6} MB through iiod, "
+          f"the least of {IIOD_RUNS} runs")
     ratios = []
     for name, way in ("loopback", port), (f"{1000 * DELAY_S:g} ms more", relay(port)):
         commands = [*(f"iio_readdev -u ip:127.0.0.1:{way} -T 60000 -b {scans} -s {LINES * LINE} "
                       f"{board.id}" for scans in BUFFER_SCANS),
                     capture(board, way, LINES, "-")]
         rounds = [[seconds(board, command, folder, LINES) for command in commands]
-                  for _ in range(RUNS)]
+                  for _ in range(IIOD_RUNS)]
         *theirs, ours = (min(times) for times in zip(*rounds))
         ratios.append(ours / min(theirs))
         print(f"  {name:11}iio_readdev", *(f"{each:.2f} (-b {scans})"

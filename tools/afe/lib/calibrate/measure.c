@@ -10,7 +10,7 @@
 /* They were exposed, in part, before the last change. */
 #define SKIPPED_LINES	2
 /* If the lines need more, the batch holds the means of every two, three and so on. */
-#define MAX_BATCH_BYTES	(16 << 20)
+#define MAX_BATCH_BYTES	(10 << 20)
 
 /* The top bits of a sum say that one of its codes was at an end of the ADC's range. */
 #define HAS_ZERO	0x4000000000000000

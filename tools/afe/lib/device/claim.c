@@ -146,13 +146,13 @@ int device_claim(struct afe_device *dev)
 	    end_stale_stream(dev) || timer_claim(dev))
 		return -1;
 
-	return settings_read(&dev->found, dev, NULL);
+	return snapshot_take(&dev->found, dev, NULL);
 }
 
 /* Put back the settings that device_claim() found. */
 int device_restore(struct afe_device *dev)
 {
-	int ret = settings_write(&dev->found, dev);
+	int ret = settings_write(&dev->found.settings, dev);
 
 	/* The line rate is last, as the exposure limits it. */
 	if (dev->timer.rate_changed)

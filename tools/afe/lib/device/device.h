@@ -24,6 +24,13 @@ enum counter {
 /* The driver does not take this value. */
 #define REFUSED		1
 
+/* The settings at one moment */
+struct snapshot {
+	struct afe_settings settings;
+	/* The drivers' count of changes to the settings */
+	uint32_t changes;
+};
+
 /* The line timer as it was when the device was claimed */
 struct timer_before {
 	/* Except for these: the driver's defaults, which it gets when the device is closed */
@@ -42,7 +49,7 @@ struct afe_device {
 	/* Each counter's open file in sysfs: -1 until it is needed, and lower if it has none */
 	int counters[NUM_COUNTERS];
 	/* The settings of all inputs at the last claim */
-	struct afe_settings found;
+	struct snapshot found;
 	/* The last value that was asked of each attribute since then */
 	struct afe_settings wanted;
 	struct timer_before timer;

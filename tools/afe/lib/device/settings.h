@@ -4,13 +4,6 @@
 
 #include "device/layout.h"
 
-/* The settings at one moment */
-struct snapshot {
-	struct afe_settings settings;
-	/* The drivers' count of changes to the settings */
-	uint32_t changes;
-};
-
 struct attr_name {
 	char text[2 * AFE_WORD_SIZE];
 };

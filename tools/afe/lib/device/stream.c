@@ -122,8 +122,11 @@ static int open_buffer(struct stream *stream)
 	if (device_start(dev, mask, (size_t)count * layout->line_scans, stream->timeout_s))
 		return -1;
 
-	if (link_reads_whole_buffers(dev->link))
+	/* The first refill runs beside the check of the settings. */
+	if (link_reads_whole_buffers(dev->link) && !dev->triggered) {
 		stream->lines_in_doubt = count - 1;
+		link_read_ahead(dev->link);
+	}
 
 	return 0;
 }

@@ -99,9 +99,10 @@ int link_start(struct link *link, unsigned int input_mask, size_t scans, double 
 	link->stream_fd = link->remote && is_network_socket(next_fd) ? next_fd : link->fd;
 	set_private(link->afe, link->stream_fd, true);
 	/* Another client may have reset the time-out during the start, so renew it. */
-	link->renewed_s = 0;
-	if (timeout_s)
+	if (timeout_s) {
+		link_set_timeout(link, timeout_s);
 		link->wait_s = timeout_s + MARGIN_S;
+	}
 	if (link->fd >= 0 || !link_add_thread(link, &link->transfer))
 		return 0;
 

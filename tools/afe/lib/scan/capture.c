@@ -83,6 +83,35 @@ static void await_last_step(struct afe_scan *scan)
 		;
 }
 
+static void add_failed_read(struct afe_scan *scan, int error)
+{
+	char why[CAUSE_SIZE];
+
+	if (error && !afe_cancelled(scan->afe))
+		add_line(scan->faults, sizeof(scan->faults), "%s: %s", scan->info.name,
+			 failed_read(scan->dev, error, why));
+}
+
+/*
+ * A raw scan goes on after a change of a setting, and only tells of it. Modes can change
+ * only before the stream starts, and all else moves a count. Return 0 or -errno.
+ */
+static int check_raw_settings(struct afe_scan *scan, bool at_start)
+{
+	const struct snapshot *taken = &scan->prep.taken;
+	uint32_t count = 0;
+	int error;
+
+	if (scan->request.live || scan->plan.fixed || scan->changed)
+		return 0;
+
+	error = at_start ? 0 : try_count(scan->dev, COUNT_LEVELS, &count);
+	if (error || (!at_start && count == taken->changes))
+		return error;
+
+	return snapshot_compare(taken, scan->dev, &scan->changed);
+}
+
 static int start_stream(struct afe_scan *scan)
 {
 	struct source *source = scan->source;
@@ -98,7 +127,6 @@ static int start_stream(struct afe_scan *scan)
 static void stop_stream(struct afe_scan *scan)
 {
 	struct stream *stream = &scan->source->stream;
-	char why[CAUSE_SIZE];
 	int error;
 
 	if (!scan->streaming)
@@ -106,13 +134,10 @@ static void stop_stream(struct afe_scan *scan)
 	scan->streaming = false;
 	error = stream_stop(stream);
 
-	/* A raw scan goes on after a change. This precedes the stop command, which may make one. */
-	if (!error && scan->plan.picture_hz && !scan->plan.fixed && !stream_has_failed(stream) &&
-	    !stream->released)
-		error = snapshot_compare(&scan->prep.taken, scan->dev, &scan->changed);
-	if (error && !afe_cancelled(scan->afe))
-		add_line(scan->faults, sizeof(scan->faults), "%s: %s", scan->info.name,
-			 failed_read(scan->dev, error, why));
+	/* The stop command is free to change settings, and may have run already. */
+	if (!error && !stream_has_failed(stream) && !stream->released)
+		error = check_raw_settings(scan, false);
+	add_failed_read(scan, error);
 }
 
 static void stop_motor(struct afe_scan *scan)
@@ -138,6 +163,7 @@ static void *run_thread(void *data)
 	struct afe_scan *scan = data;
 
 	pthread_setname_np(pthread_self(), "afe capture");
+	add_failed_read(scan, check_raw_settings(scan, true));
 	do
 		take_rows(scan);
 	while (restart_live(scan));
@@ -177,7 +203,8 @@ int capture_start(struct afe_scan *scan)
 
 	stream->motion.steps = -1;
 	if (!start_in_order(scan) &&
-	    !spool_init(&scan->spool, stream->size, scan->request.rows_at_once)) {
+	    !spool_init(&scan->spool, stream->size / stream->line_bytes,
+			scan->request.rows_at_once)) {
 		scan->afe->captures++;
 		if (!thread_start(scan->afe, &scan->thread, run_thread, scan))
 			return 0;

@@ -112,7 +112,7 @@ static int restore_settings(struct preparation *prep, const struct afe_settings 
 	int ret;
 
 	for (unsigned int i = 0; i < file->count; i++)
-		if (!settings_find(&prep->dev->found, file->items[i].name))
+		if (!settings_find(&prep->dev->found.settings, file->items[i].name))
 			return lacks_setting(prep->dev, name, file->items[i].name);
 
 	if (settings_read(&wanted, prep->dev, prep->layout))
@@ -182,7 +182,12 @@ int prepare(struct preparation *prep, const struct calibration *cal)
 		timing.set_line_rate = true;
 		timing.line_rate_hz = cal->line_rate_hz;
 	}
-	if (timer_apply(dev, prep->layout, &timing, cal) ||
+	if (timer_apply(dev, prep->layout, &timing, cal))
+		return -1;
+
+	/* Through iiod each setting takes a round trip, so unchanged ones are not read again. */
+	prep->taken = dev->found;
+	if ((dev->wanted.count || prep->layout->num_inputs < dev->info.num_inputs) &&
 	    snapshot_take(&prep->taken, dev, prep->layout))
 		return -1;
 

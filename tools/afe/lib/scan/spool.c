@@ -43,17 +43,17 @@ static size_t record_size(const struct spool *spool, unsigned int rows)
 	return roundup(HEADER_BYTES + rows * spool->row_bytes, HEADER_BYTES);
 }
 
-/* The ring gets room for @burst_bytes, and for @rows_at_once more. spool_free() must follow. */
-int spool_init(struct spool *spool, size_t burst_bytes, unsigned int rows_at_once)
+/* The ring holds @burst_rows on top of the consumer's @rows_at_once. spool_free() must follow. */
+int spool_init(struct spool *spool, size_t burst_rows, unsigned int rows_at_once)
 {
 	const char *folder = secure_getenv("TMPDIR");
 	unsigned long long size;
 
 	spool->record_rows = RECORD_BYTES / spool->row_bytes ?: 1;
 	spool->record_bytes = record_size(spool, spool->record_rows);
-	size = MAX(RING_BYTES, burst_bytes) + 2 * spool->record_bytes +
+	size = MAX(RING_BYTES / 2, burst_rows * spool->row_bytes) +
 	       (unsigned long long)rows_at_once * record_size(spool, 1);
-	spool->size = MIN(size, SIZE_MAX);
+	spool->size = MIN(MAX(size, RING_BYTES) + 2 * spool->record_bytes, SIZE_MAX);
 	spool->fd = -1;
 	spool->wanted = 1;
 	pthread_mutex_init(&spool->lock, NULL);

@@ -51,7 +51,7 @@ struct spool {
 	bool closed;
 };
 
-int spool_init(struct spool *spool, size_t burst_bytes, unsigned int rows_at_once);
+int spool_init(struct spool *spool, size_t burst_rows, unsigned int rows_at_once);
 void spool_free(struct spool *spool);
 
 /* The producer */

@@ -7,7 +7,7 @@ import signal
 import numpy as np
 import pytest
 
-from afetools import FAILED, LOST, OK, SHORT, read_image
+from afetools import FAILED, LOST, OK, SHORT, Floats, read_calibration, read_image
 from datasheet import PARTS, Array
 from scans import NOISE, assert_same
 from standin import FrontEnd, Machine, Sensor
@@ -71,6 +71,13 @@ def test_every_good_line_comes_before_an_error(error: str) -> None:
         assert kept(host) == 333
 
 
+def test_a_raw_scan_tells_of_a_mode_that_no_count_covers() -> None:
+    with Machine(afe := ideal()) as host:
+        afe.on_start = lambda: afe.files.update(output_invert="0")
+        result = host.run("afe-capture -n 10 -o a.ppm")
+        assert result.status == OK and "another program changed output_invert" in result.err
+
+
 def test_sane_reports_a_loss() -> None:
     with Machine(afe := ideal()) as host:
         options = "-d afe --format pnm --depth 16 --gamma-curve linear -y 50"
@@ -110,6 +117,22 @@ def test_a_failed_write_undoes_a_calibration(after: int) -> None:
         assert result.status == FAILED and "cannot set in_voltage2_calibbias" in result.err
         assert (afe.settings(), afe.timer.settings()) == before
         assert not list(host.dir.iterdir()) and host.lamp.read_text() == "1\n"
+
+
+@pytest.mark.long
+def test_a_calibration_of_more_lines_than_it_can_hold_averages_them_all() -> None:
+    """These lines have 34 MB. A millivolt is 21.8 codes, and so 0.033 % of the range."""
+    def calibrate(noise_mv: float, lines: int) -> tuple[str, Floats]:
+        with Machine(FrontEnd(Sensor(width=5000, noise_mv=noise_mv, masked=0),
+                              pixel_hz=10_000_000)) as host:
+            result = host.run(f"afe-calibrate --dark-only -n {lines} -o a.cal")
+            assert result.status == OK, result.err
+            return result.err, read_calibration(host.dir / "a.cal").levels[..., 0]
+
+    said, dark = calibrate(3, 1125)
+    error = dark - calibrate(0, 1)[1]
+    assert np.nanstd(error, axis=1) == pytest.approx([3 * 21.8 / 1125 ** 0.5] * 3, rel=0.05)
+    assert said.count(" 0.10 % ") == 3
 
 
 @pytest.mark.long
