@@ -242,7 +242,9 @@ def test_a_missing_fpga_and_its_return(boards: Boards) -> None:
     board.run(rebind)
     assert "takes no command: check MOSI" in bus_log(board)
 
-    board.run(rebind + "echo ${SPI##*/} >/sys/bus/spi/drivers_probe")
+    # The write returns at once if the kernel's own deferred probe is under way.
+    board.run(rebind + """echo ${SPI##*/} >/sys/bus/spi/drivers_probe
+        while find_device; [ -e $SPI/driver ] && [ ! -e "$DEV" ]; do usleep 5000; done""")
     scan(board, "-n 1")
 
     # Between streams a reset goes unseen, and takes the timer's settings.
