@@ -128,9 +128,13 @@ static const char *unnamed_setting(const struct afe_device *dev)
 int snapshot_compare(const struct snapshot *snapshot, struct afe_device *dev, const char **changed)
 {
 	uint32_t changes;
-	int ret;
+	/* The count is read first, so that the settings show every change that it includes. */
+	int ret = try_count(dev, COUNT_LEVELS, &changes);
 
 	*changed = NULL;
+	if (ret)
+		return ret;
+
 	for (unsigned int i = 0; i < snapshot->settings.count; i++) {
 		const struct afe_setting *item = &snapshot->settings.items[i];
 		char now[AFE_WORD_SIZE];
@@ -144,9 +148,8 @@ int snapshot_compare(const struct snapshot *snapshot, struct afe_device *dev, co
 		}
 	}
 
-	ret = try_count(dev, COUNT_LEVELS, &changes);
-	if (!ret && changes != snapshot->changes)
+	if (changes != snapshot->changes)
 		*changed = unnamed_setting(dev);
 
-	return ret;
+	return 0;
 }

@@ -83,6 +83,7 @@ class Bench:
         promises = {
             "no crash": result.status < 90,
             "a message": result.status <= 0 or result.err,
+            "the changed setting's name": not (self.in_scan and "a gain, an" in result.err),
             "one stop for each start": said[1::2] in ([], ["start", "stop"]),
             "steps off or watched": not timer or timer.get("step_enable") == "0" or
             float(timer.get("step_timeout"))}
@@ -120,12 +121,14 @@ class Bench:
             if name not in UNCOUNTED and not heartbeat:
                 accesses.append(f"{how} {name}")
                 if len(accesses) == k + 1:
+                    # The tool undoes a change that comes before the scan command starts.
+                    self.in_scan = bool(afe.stream) and (host.dir / "log").exists()
                     mishap(afe)
 
         def note_rate() -> None:
             self.line_s = afe.line_ns() / 1e9
 
-        self.line_s = 0.0
+        self.line_s, self.in_scan = 0.0, False
         afe.at_line(LINES - 1, note_rate)
         for device in host.kernel.devices.values():
             device.on_use = count
