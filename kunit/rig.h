@@ -88,6 +88,8 @@ struct rig_dma {
 	bool coalesces;
 	int threshold;
 	int until_interrupt;
+	/* The next terminate leaves the engine running, as a race in xilinx_dma can. */
+	bool survives_terminate;
 	/* Counts how often the channel was requested */
 	int requests;
 	struct dma_slave_config config;

@@ -135,6 +135,11 @@ static int rig_terminate_all(struct dma_chan *chan)
 	struct rig_dma *dma = to_rig_dma(chan);
 
 	rig_call_hook(dma, &dma->before_terminate);
+	if (dma->survives_terminate) {
+		dma->survives_terminate = false;
+		return 0;
+	}
+
 	dma->submitted = 0;
 	dma->issued = 0;
 	dma->finished = 0;

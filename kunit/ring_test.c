@@ -276,6 +276,16 @@ static void a_stop_waits_for_a_reader_that_issues(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, s->rig->dma.submitted, 0);
 }
 
+static void a_stop_ends_an_engine_that_restarts(struct kunit *test)
+{
+	struct rig_stream *s = start(test);
+
+	KUNIT_ASSERT_GT(test, s->rig->dma.issued, 0);
+	s->rig->dma.survives_terminate = true;
+	rig_write(s->rig, "enable", "0");
+	KUNIT_EXPECT_EQ(test, s->rig->dma.issued, 0);
+}
+
 /* Return whether reads that find nothing sleep. They must heed a signal in any case. */
 static bool empty_reads_sleep(struct rig_stream *s, size_t size)
 {
@@ -359,6 +369,7 @@ static struct kunit_case ring_cases[] = {
 	KUNIT_CASE_PARAM(a_small_pool_of_descriptors_is_enough, layout_gen_params),
 	KUNIT_CASE_PARAM(each_stream_has_a_new_channel, layout_gen_params),
 	KUNIT_CASE_PARAM(a_stop_waits_for_a_reader_that_issues, layout_gen_params),
+	KUNIT_CASE_PARAM(a_stop_ends_an_engine_that_restarts, layout_gen_params),
 	KUNIT_CASE_PARAM(a_read_of_less_than_a_scan_sleeps, layout_gen_params),
 	KUNIT_CASE_PARAM(a_read_that_began_after_an_error_sleeps, layout_gen_params),
 	KUNIT_CASE_PARAM(an_error_keeps_the_watermark_for_the_next_stream, layout_gen_params),

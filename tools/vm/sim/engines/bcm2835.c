@@ -78,7 +78,7 @@ static void sim_bcm_load(struct sim_bcm *bcm)
 		return;
 	}
 
-	if (sim_mmio_load(board, bcm->block_address, &bcm->block, sizeof(bcm->block)) &&
+	if (sim_mmio_load(bcm->block_address, &bcm->block, sizeof(bcm->block)) &&
 	    sim_bcm_reads_the_port(&bcm->block))
 		return;
 
@@ -168,7 +168,7 @@ static u64 sim_bcm_lap_bytes(struct sim_board *board)
 	struct sim_bcm_block block;
 	u64 bytes = 0;
 
-	while (address && sim_mmio_load(board, address, &block, sizeof(block))) {
+	while (address && sim_mmio_load(address, &block, sizeof(block))) {
 		bytes += block.length;
 		address = block.next == first ? 0 : block.next;
 	}

@@ -138,17 +138,14 @@ void sim_mmio_refuse_descriptors(struct sim_board *board)
 }
 
 /* A bus address is a physical one here. Return false if no memory is there. */
-static bool sim_mmio_copy(struct sim_board *board, u32 address, u8 *load, const u8 *store,
-			  size_t len)
+static bool sim_mmio_copy(u32 address, u8 *load, const u8 *store, size_t len)
 {
 	for (size_t done = 0, n; done < len; done += n) {
 		unsigned long pfn = PHYS_PFN(address + done);
 		size_t offset = offset_in_page(address + done);
 
-		if (!pfn_valid(pfn)) {
-			sim_chip_violate(&board->chip, "the DMA engine went outside memory", -1);
+		if (!pfn_valid(pfn))
 			return false;
-		}
 
 		n = min(len - done, PAGE_SIZE - offset);
 		if (load)
@@ -160,14 +157,16 @@ static bool sim_mmio_copy(struct sim_board *board, u32 address, u8 *load, const 
 	return true;
 }
 
-bool sim_mmio_load(struct sim_board *board, u32 address, void *data, size_t len)
+/* Read a descriptor. A failure is a bus error, which the engine reports to its driver. */
+bool sim_mmio_load(u32 address, void *data, size_t len)
 {
-	return sim_mmio_copy(board, address, data, NULL, len);
+	return sim_mmio_copy(address, data, NULL, len);
 }
 
-bool sim_mmio_store(struct sim_board *board, u32 address, const void *data, size_t len)
+void sim_mmio_store(struct sim_board *board, u32 address, const void *data, size_t len)
 {
-	return sim_mmio_copy(board, address, NULL, data, len);
+	if (!sim_mmio_copy(address, NULL, data, len))
+		sim_chip_violate(&board->chip, "the DMA engine wrote outside memory", -1);
 }
 
 void sim_mmio_interrupt(struct sim_board *board)

@@ -27,8 +27,8 @@ struct sim_mmio {
 
 int sim_mmio_fit(struct sim_board *board, struct sim_mmio *mmio, struct device_node *node,
 		 const struct sim_engine_ops *ops);
-bool sim_mmio_load(struct sim_board *board, u32 address, void *data, size_t len);
-bool sim_mmio_store(struct sim_board *board, u32 address, const void *data, size_t len);
+bool sim_mmio_load(u32 address, void *data, size_t len);
+void sim_mmio_store(struct sim_board *board, u32 address, const void *data, size_t len);
 void sim_mmio_refuse_descriptors(struct sim_board *board);
 void sim_mmio_interrupt(struct sim_board *board);
 bool sim_mmio_reader_lags(struct sim_board *board);

@@ -88,7 +88,7 @@ static void sim_s2mm_fetch(struct sim_s2mm *s2mm, u32 address)
 	s2mm->stored = 0;
 	s2mm->loaded = true;
 
-	if (!sim_mmio_load(s2mm->mmio.board, address, &s2mm->bd, sizeof(s2mm->bd)))
+	if (!sim_mmio_load(address, &s2mm->bd, sizeof(s2mm->bd)))
 		sim_s2mm_error(s2mm, S2MM_SR_SG_DEC_ERR);
 	else if (s2mm->bd.status & S2MM_BD_COMPLETE)
 		sim_s2mm_error(s2mm, S2MM_SR_SG_INT_ERR);

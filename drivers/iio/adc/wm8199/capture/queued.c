@@ -168,6 +168,17 @@ static bool wm8199_queued_poll(struct wm8199_ring *ring)
 	return true;
 }
 
+/*
+ * xilinx_dma resets the engine without its lock, so its interrupt handler on another
+ * CPU can start the pending transfers after that reset. The first call frees those
+ * transfers, and the second call stops an engine that was started on them.
+ */
+static void wm8199_queued_stop(struct wm8199_ring *ring)
+{
+	dmaengine_terminate_sync(ring->chan);
+	dmaengine_terminate_sync(ring->chan);
+}
+
 static int wm8199_queued_consume(struct wm8199_ring *ring, size_t len)
 {
 	u64 end = ring->consumed + len;
@@ -294,6 +305,7 @@ const struct wm8199_feed wm8199_queued_feed = {
 	.free = wm8199_queued_free,
 	.start = wm8199_queued_start,
 	.poll = wm8199_queued_poll,
+	.stop = wm8199_queued_stop,
 	.sync = wm8199_ring_sync_dma,
 	.consume = wm8199_queued_consume,
 };
