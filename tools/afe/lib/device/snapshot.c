@@ -128,7 +128,7 @@ static const char *unnamed_setting(const struct afe_device *dev)
 int snapshot_compare(const struct snapshot *snapshot, struct afe_device *dev, const char **changed)
 {
 	uint32_t changes;
-	/* The count is read first, so that the settings show every change that it includes. */
+	/* Read the count before the settings, which then show each change that was counted. */
 	int ret = try_count(dev, COUNT_LEVELS, &changes);
 
 	*changed = NULL;

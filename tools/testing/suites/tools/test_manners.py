@@ -43,8 +43,8 @@ def test_calls_in_any_order_have_no_race(remote: bool, tmp_path: Path) -> None:
     """ThreadSanitizer cannot start under every kernel's random addresses.
 
     It sees only half of what the two libraries do: the kernel orders the stand-in's table of
-    descriptors, and libiio drops bytes with a recv() into no buffer. The stand-in's calls must
-    stay in sight, or a descriptor's reuse after a hidden close() looks like a race.
+    descriptors, and libiio drops bytes with a recv() into no buffer. ThreadSanitizer must
+    see the stand-in's close(), or the reuse of a descriptor looks like a race.
     """
     (tmp_path / "foreign").write_text("race:standin.so\ncalled_from_lib:libiio.so\n")
     program = host_program("any_order.c", tmp_path, SANITIZE_THREADS)

@@ -157,7 +157,7 @@ static bool sim_mmio_copy(u32 address, u8 *load, const u8 *store, size_t len)
 	return true;
 }
 
-/* Read a descriptor. A failure is a bus error, which the engine reports to its driver. */
+/* Read a descriptor. Return false if no memory is at @address. */
 bool sim_mmio_load(u32 address, void *data, size_t len)
 {
 	return sim_mmio_copy(address, data, NULL, len);

@@ -88,12 +88,17 @@ static void sim_s2mm_fetch(struct sim_s2mm *s2mm, u32 address)
 	s2mm->stored = 0;
 	s2mm->loaded = true;
 
-	if (!sim_mmio_load(address, &s2mm->bd, sizeof(s2mm->bd)))
+	if (!sim_mmio_load(address, &s2mm->bd, sizeof(s2mm->bd))) {
 		sim_s2mm_error(s2mm, S2MM_SR_SG_DEC_ERR);
-	else if (s2mm->bd.status & S2MM_BD_COMPLETE)
+		/* Address 0 is excused: xilinx_dma's reset can race with its interrupt handler. */
+		if (address)
+			sim_chip_violate(&s2mm->mmio.board->chip,
+					 "the DMA engine read outside memory", -1);
+	} else if (s2mm->bd.status & S2MM_BD_COMPLETE) {
 		sim_s2mm_error(s2mm, S2MM_SR_SG_INT_ERR);
-	else if (!(s2mm->bd.control & S2MM_BD_LENGTH))
+	} else if (!(s2mm->bd.control & S2MM_BD_LENGTH)) {
 		sim_s2mm_error(s2mm, S2MM_SR_DMA_INT_ERR);
+	}
 }
 
 static void sim_s2mm_finish(struct sim_s2mm *s2mm, bool end_of_packet)
