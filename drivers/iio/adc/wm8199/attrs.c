@@ -9,6 +9,7 @@
 #include <linux/spi/spi.h>
 #include <linux/string.h>
 #include <linux/sysfs.h>
+#include <linux/units.h>
 
 #include "wm8199.h"
 
@@ -139,6 +140,28 @@ static ssize_t wm8199_line_read(struct iio_dev *indio_dev, uintptr_t offset,
 	return sysfs_emit(buf, "%u\n", *member);
 }
 
+static ssize_t wm8199_emit_mv(char *buf, u32 uv)
+{
+	return sysfs_emit(buf, "%lu.%03lu\n", uv / MILLI, uv % MILLI);
+}
+
+static ssize_t wm8199_offset_step_read(struct iio_dev *indio_dev, uintptr_t private,
+				       const struct iio_chan_spec *chan, char *buf)
+{
+	struct wm8199_state *st = iio_priv(indio_dev);
+
+	return wm8199_emit_mv(buf, DIV_ROUND_CLOSEST(2 * st->board.supply->offset_range_uv,
+						     WM8199_OFFSET_MAX));
+}
+
+static ssize_t wm8199_vrlc_read(struct iio_dev *indio_dev, uintptr_t private,
+				const struct iio_chan_spec *chan, char *buf)
+{
+	struct wm8199_state *st = iio_priv(indio_dev);
+
+	return wm8199_emit_mv(buf, st->board.vrlc_uv);
+}
+
 static ssize_t wm8199_error_read(struct iio_dev *indio_dev, uintptr_t private,
 				 const struct iio_chan_spec *chan, char *buf)
 {
@@ -255,9 +278,14 @@ const struct iio_chan_spec_ext_info *devm_wm8199_ext_info(struct wm8199_state *s
 		WM8199_ATTR("analog_change_count", wm8199_changes_read, NULL, 0),
 		WM8199_ATTR("analog_settled", wm8199_settled_read, NULL, 0),
 		WM8199_ATTR("fwnode_path", wm8199_node_read, NULL, 0),
+		{
+			.name = "calibbias_scale",
+			.shared = IIO_SHARED_BY_TYPE,
+			.read = wm8199_offset_step_read,
+		},
 	};
-	/* The last two are for overrange_count and the end mark. */
-	size_t most = ARRAY_SIZE(always) + 2 * ARRAY_SIZE(wm8199_choices) + 2;
+	/* The last three are for external_clamp_level, overrange_count and the end mark. */
+	size_t most = ARRAY_SIZE(always) + 2 * ARRAY_SIZE(wm8199_choices) + 3;
 	struct iio_chan_spec_ext_info *list, *next;
 
 	list = devm_kcalloc(&st->spi->dev, most, sizeof(*list), GFP_KERNEL);
@@ -276,6 +304,8 @@ const struct iio_chan_spec_ext_info *devm_wm8199_ext_info(struct wm8199_state *s
 		*next++ = WM8199_ATTR(choice->available, wm8199_choice_available, NULL, i);
 	}
 
+	if (st->board.vrlc_uv)
+		*next++ = WM8199_ATTR("external_clamp_level", wm8199_vrlc_read, NULL, 0);
 	if (st->board.flags)
 		*next = WM8199_ATTR("overrange_count", wm8199_overrange_read, NULL, 0);
 

@@ -65,6 +65,8 @@ struct wm8199_board {
 	u32 output_delay;
 
 	bool external_vrlc;
+	/* The voltage of vrlc-supply, or 0 if it states none */
+	u32 vrlc_uv;
 	bool external_vrx;
 	/* 0 with the internal references */
 	u32 vrt_uv;

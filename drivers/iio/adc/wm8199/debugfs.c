@@ -110,8 +110,8 @@ static int wm8199_bus_show(struct seq_file *out, void *unused)
 	seq_printf(out, "latency=%d latency-trim=%d sample-beats=%u slot-beats=%u\n",
 		   wm8199_latency_beats(board), board->latency_trim, board->bus->beats,
 		   wm8199_slot_beats(board));
-	seq_printf(out, "slots=%u stored-slots=%u offset-range-uv=%u\n", wm8199_slots(board),
-		   board->stored_slots ?: wm8199_slots(board), board->supply->offset_range_uv);
+	seq_printf(out, "slots=%u stored-slots=%u\n", wm8199_slots(board),
+		   board->stored_slots ?: wm8199_slots(board));
 
 	guard(mutex)(&st->lock);
 

@@ -212,6 +212,9 @@ const char *wm8199_broken_stream_rule(const struct wm8199_board *board,
 		return "clamp_mode works only in line-by-line color with several channels";
 
 	if (!wm8199_one_at_a_time(board, set)) {
+		if (board->stored_slots == 1 && !board->auto_cycle && !board->line_signal &&
+		    wm8199_has(board->info, WM8199_ACYCNRLC))
+			return "color in one stored slot needs wlf,auto-cycle or line-gpios";
 		if (wm8199_too_fast_for_color(board))
 			return "too few MCLK periods per pixel to convert several inputs";
 		if (board->stored_slots && __fls(set->channels) >= board->stored_slots)

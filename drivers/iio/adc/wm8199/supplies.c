@@ -2,6 +2,7 @@
 /* Finds the supplies, and what their voltages mean for the chip. */
 
 #include <linux/device.h>
+#include <linux/minmax.h>
 #include <linux/regulator/consumer.h>
 #include <linux/spi/spi.h>
 
@@ -106,6 +107,11 @@ static int wm8199_get_references(struct wm8199_state *st)
 	if (ret < 0)
 		return ret;
 	board->external_vrlc = ret;
+
+	if (board->external_vrlc) {
+		ret = regulator_get_voltage(st->references[st->num_references - 1].consumer);
+		board->vrlc_uv = max(ret, 0);
+	}
 
 	return 0;
 }

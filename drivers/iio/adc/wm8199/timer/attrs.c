@@ -401,6 +401,13 @@ static ssize_t front_end_show(struct device *dev, struct device_attribute *attr,
 	return len;
 }
 
+static ssize_t sensor_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	struct wmt_state *st = iio_priv(dev_to_iio_dev(dev));
+
+	return sysfs_emit(buf, "%s\n", st->board.sensor->name);
+}
+
 static IIO_DEVICE_ATTR(trigger_count, 0444, wmt_counter_show, NULL, WMT_REG_TRIGGERS);
 static IIO_DEVICE_ATTR(trigger_missed_count, 0444, wmt_counter_show, NULL, WMT_REG_MISSED);
 static IIO_DEVICE_ATTR(trigger_gapless_count, 0444, wmt_counter_show, NULL, WMT_REG_GAPLESS);
@@ -410,6 +417,7 @@ static IIO_DEVICE_ATTR_RW(step_timeout, 0);
 static IIO_DEVICE_ATTR_RO(exposure_change_count, 0);
 static IIO_DEVICE_ATTR_RO(motion_change_count, 0);
 static IIO_DEVICE_ATTR_RO(front_end, 0);
+static IIO_DEVICE_ATTR_RO(sensor, 0);
 
 static struct attribute *wmt_attrs[] = {
 	&iio_dev_attr_trigger_count.dev_attr.attr,
@@ -421,6 +429,7 @@ static struct attribute *wmt_attrs[] = {
 	&iio_dev_attr_exposure_change_count.dev_attr.attr,
 	&iio_dev_attr_motion_change_count.dev_attr.attr,
 	&iio_dev_attr_front_end.dev_attr.attr,
+	&iio_dev_attr_sensor.dev_attr.attr,
 	NULL
 };
 

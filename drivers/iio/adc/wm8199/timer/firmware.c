@@ -27,11 +27,25 @@ static int wmt_read_ns(struct device *dev, const char *name, bool wanted, u32 *n
 		return 0;
 	}
 
+	if (!device_property_present(dev, name))
+		return wmt_bad_tree(dev, "%s is missing, and this wlf,sensor needs it", name);
+
 	ret = device_property_read_u32(dev, name, ns);
 	if (ret || !*ns || *ns > WMT_MAX_TRANSFER_NS)
 		return wmt_bad_tree(dev, "%s must be 1 to %u", name, WMT_MAX_TRANSFER_NS);
 
 	return 0;
+}
+
+static int wmt_unknown_sensor(struct device *dev, const char *name)
+{
+	char list[128];
+	int len = 0;
+
+	for (unsigned int i = 0; wmt_sensor_name(i); i++)
+		len += scnprintf(list + len, sizeof(list) - len, " \"%s\"", wmt_sensor_name(i));
+
+	return wmt_bad_tree(dev, "wlf,sensor is \"%s\", and must be one of%s", name, list);
 }
 
 static int wmt_parse_sensor(struct device *dev, struct wmt_board *board)
@@ -45,7 +59,7 @@ static int wmt_parse_sensor(struct device *dev, struct wmt_board *board)
 	device_property_read_string(dev, "wlf,sensor", &name);
 	board->sensor = wmt_find_sensor(name);
 	if (!board->sensor)
-		return wmt_bad_tree(dev, "wlf,sensor: there is no sensor \"%s\"", name);
+		return wmt_unknown_sensor(dev, name);
 
 	*transfer = board->sensor->transfer;
 	generic = !transfer->pulse_ns;

@@ -82,6 +82,12 @@ static const struct wmt_sensor wmt_sensors[] = {
 	},
 };
 
+/* Return NULL past the last sensor. */
+const char *wmt_sensor_name(unsigned int index)
+{
+	return index < ARRAY_SIZE(wmt_sensors) ? wmt_sensors[index].name : NULL;
+}
+
 /* Return NULL if there is none of this name. */
 const struct wmt_sensor *wmt_find_sensor(const char *name)
 {

@@ -204,6 +204,7 @@ struct wmt_range {
 };
 
 /* sensors.c */
+const char *wmt_sensor_name(unsigned int index);
 const struct wmt_sensor *wmt_find_sensor(const char *name);
 
 /* timing.c. The functions after the first two need settings that break no rule. */
