@@ -41,7 +41,7 @@ def _parse() -> machine.Options:
     parser.add_argument("--srgb", action="store_true",
                         help="decode the scene, whose values are otherwise linear")
     parser.add_argument("--ideal", action="store_true",
-                        help="remove the sensor's flaws")
+                        help="remove the sensor's flaws and the chip's errors")
     parser.add_argument("--kernel", choices=kernels.NAMES, default="6.12",
                         help="latest is the newest of Debian's stable backports (default: 6.12)")
     parser.add_argument("--append", action="append", default=[], metavar="WORDS",

@@ -37,6 +37,7 @@ static void head_transfer(struct head *head, unsigned int color, s64 exposure_ps
 	struct sim_exposure *line = &head->line, place;
 
 	head->sensor.full_scale_uv = HEAD_SATURATION_UV;
+	head->sensor.saturation_uv = HEAD_SATURATION_UV;
 	head->sensor.polarity = head->world->contact ? SIM_POSITIVE : SIM_NEGATIVE;
 	head->sensor.line_length = head->world->line_length;
 	head->sensor.active[0] = head->world->active[0];
@@ -141,17 +142,15 @@ void head_watch(struct head *head, const struct top *pins, s64 now_ps)
 	head->before = *pins;
 }
 
-s32 head_output_uv(const struct head *head)
+/* Neither sensor has a reset level, and both are coupled directly. */
+struct sim_video head_output(const struct head *head)
 {
 	/* Before pixel 0 this wraps, to a pixel that sees no light. */
 	u32 pixel = head->world->contact ? head->clocks - 1 :
 		    (head->clocks - TCD1304_SETTLING_CLOCKS) / TCD1304_PIXEL_CLOCKS;
-	s32 uv = head->line.sensor ? sim_sensor_signal_uv(&head->line, pixel) : 0;
 
-	if (uv > HEAD_SATURATION_UV)
-		uv = HEAD_SATURATION_UV;
-	if (uv < -HEAD_SATURATION_UV)
-		uv = -HEAD_SATURATION_UV;
-
-	return head->world->black_uv + uv;
+	return (struct sim_video) {
+		.level_uv = head->world->black_uv,
+		.signal_uv = head->line.sensor ? sim_sensor_signal_uv(&head->line, pixel) : 0,
+	};
 }

@@ -34,6 +34,6 @@ struct head {
 
 /* Call this whenever the FPGA's outputs may have changed. */
 void head_watch(struct head *head, const struct top *pins, s64 now_ps);
-s32 head_output_uv(const struct head *head);
+struct sim_video head_output(const struct head *head);
 
 #endif

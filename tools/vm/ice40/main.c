@@ -13,6 +13,7 @@
 #include <sys/mman.h>
 #include <sys/stat.h>
 
+#include "../sim/model/random.h"
 #include "head.h"
 
 #define PS_PER_US	1000000LL
@@ -38,17 +39,17 @@ static bool sample_due;
 /* Sample the video now, one period after time 0, and book the bus for the result. */
 static void chip_convert(void)
 {
-	s32 video_uv = head_output_uv(&head);
-	/* Neither sensor has a reset level, so CDS samples the video twice. */
-	s32 v1_uv = world.conditions.level_held ? world.conditions.level_uv :
-		    video_uv - sim_chip_reference_uv(&chip, video_uv);
+	const struct sim_video video = head_output(&head), ground = { };
+	bool held = world.conditions.level_held;
+	s32 v1_uv = held ? world.conditions.level_uv : sim_chip_v1_uv(&chip, &video);
 	/* The sensor is on the first input, and the others are grounded. */
-	s32 ground_uv = world.conditions.level_held ? v1_uv : -sim_chip_reference_uv(&chip, 0);
+	s32 ground_uv = held ? v1_uv : sim_chip_v1_uv(&chip, &ground);
 	unsigned int half = halves - 2 + sim_chip_latency_halves(&chip);
 	unsigned int slot_mclks = sim_chip_slot_mclks(&chip);
 	struct sim_pixel pixel;
 	u16 op[SIM_MAX_HALVES];
 
+	chip.noise_seed = sim_random(~head.line.noise_seed, head.clocks);
 	sim_chip_sample(&chip, (const s32[]) { v1_uv, ground_uv, ground_uv }, &pixel);
 
 	for (unsigned int slot = 0; slot < chip.wiring.ratio / slot_mclks; slot++) {
@@ -157,6 +158,7 @@ static void follow_world(bool reload)
 	chip.cycle = world.cycle;
 	chip.wiring.ratio = world.ratio;
 	chip.wiring.mclk_hz = MCLK_HZ;
+	sim_conditions_choose_chip(&world.conditions, &chip);
 }
 
 static void act(const struct sim_fpga_request *request, u8 *bytes)

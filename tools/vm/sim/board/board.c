@@ -23,7 +23,7 @@
 
 static bool ideal;
 module_param(ideal, bool, 0444);
-MODULE_PARM_DESC(ideal, "Start with a sensor that has no flaws");
+MODULE_PARM_DESC(ideal, "Start with a sensor and a chip that have no flaws");
 
 struct sim_nodes {
 	struct device_node *own;
@@ -172,9 +172,11 @@ static void sim_board_fit_sensor(struct sim_board *board, const struct sim_nodes
 		board->inputs = BIT(sim_number(nodes, "wlf,forced-input", 0, SIM_INPUTS - 1));
 
 	/* So that single-ended sampling works with the clamp level of a reset */
-	board->reset_level_uv = board->chip.wiring.vrlc_uv ?:
+	board->video.level_uv = board->chip.wiring.vrlc_uv ?:
 				board->chip.wiring.vrt_uv ?: part->clamp_uv[1][1];
-	board->no_reset_level = sim_has(nodes, "wlf,no-reset-level");
+	board->video.has_reset_level = !sim_has(nodes, "wlf,no-reset-level");
+	board->video.capacitors = sim_has(nodes, "coupling-capacitors");
+	board->chip.wiring.rlc_high = board->video.capacitors && !board->acyc_wired;
 
 	sensor->line_length = max(sim_number(nodes, "wlf,line-length", 1, 65536),
 				  1U + board->odd_even);
@@ -191,6 +193,7 @@ static void sim_board_fit_sensor(struct sim_board *board, const struct sim_nodes
 		sensor->polarity = SIM_POSITIVE;
 	else if (sim_is(nodes, "wlf,video-polarity", "bipolar"))
 		sensor->polarity = SIM_BIPOLAR;
+	board->video.falls = sensor->polarity == SIM_NEGATIVE;
 }
 
 static void sim_board_put_node(void *node)

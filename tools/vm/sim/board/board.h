@@ -162,9 +162,8 @@ struct sim_board {
 	unsigned long inputs;
 	bool one_output;
 	bool odd_even;
-	/* Black is at this voltage, even if the sensor has no reset level. */
-	s32 reset_level_uv;
-	bool no_reset_level;
+	/* Without the signal and the line, which change */
+	struct sim_video video;
 	struct sim_pulse pulses[SIM_SIGNALS];
 	/* ACYC comes this many pixels after the start of a line. */
 	s32 acyc_late_pixels;

@@ -84,7 +84,7 @@ static u32 sim_fpga_describe(struct sim_fpga *fpga, struct sim_fpga_world *world
 		.ratio = chip->wiring.ratio,
 		.line_length = board->sensor.line_length,
 		.active = { board->sensor.active[0], board->sensor.active[1] },
-		.black_uv = board->reset_level_uv,
+		.black_uv = board->video.level_uv,
 		.conditions = board->conditions,
 	};
 	strscpy(world->part, chip->part->name, sizeof(world->part));

@@ -7,6 +7,7 @@
 #include <linux/math64.h>
 #include <linux/string.h>
 
+#include "../model/random.h"
 #include "sensor.h"
 
 /* Thousandths of the full scale */
@@ -27,9 +28,6 @@
 
 /* One pixel in each stretch of this many is dead. */
 #define SIM_DEAD_STRETCH	256
-
-/* The standard deviation of the sum of four random bytes */
-#define SIM_FOUR_BYTES_RMS	148
 
 /* With light of so many full scales, even the weakest pixel is past the range. */
 #define SIM_BLINDING		8
@@ -61,6 +59,7 @@ const char * const sim_flaw_names[SIM_FLAWS] = {
 	[SIM_FLICKER] = "flicker",
 	[SIM_BOW] = "bow",
 	[SIM_WHITE_MARGIN] = "white-margin",
+	[SIM_WORST_CHIP] = "worst-chip",
 };
 
 int sim_sensor_set_scene(struct sim_sensor *sensor, const u8 *ppm, size_t size)
@@ -77,31 +76,6 @@ int sim_sensor_set_scene(struct sim_sensor *sensor, const u8 *ppm, size_t size)
 	sensor->scene = ppm + length + 1;
 
 	return 0;
-}
-
-static u32 sim_random(u32 seed, u32 index)
-{
-	u32 x = seed + index * 0x9e3779b9;
-
-	x = (x ^ x >> 16) * 0x85ebca6b;
-	x = (x ^ x >> 13) * 0xc2b2ae35;
-
-	return x ^ x >> 16;
-}
-
-/* From 16 random bits to a number between -@limit and @limit */
-static s32 sim_spread(u16 random, s32 limit)
-{
-	return (s64)(s16)random * limit / 32768;
-}
-
-/* From 32 random bits to a nearly normal number */
-static s32 sim_noise(u32 random, s32 rms)
-{
-	s32 sum = (random & 0xff) + (random >> 8 & 0xff) + (random >> 16 & 0xff) +
-		  (random >> 24) - 510;
-
-	return sum * rms / SIM_FOUR_BYTES_RMS;
 }
 
 static bool sim_suffers(const struct sim_exposure *line, enum sim_flaw flaw)
@@ -160,7 +134,7 @@ void sim_sensor_expose(const struct sim_sensor *sensor, const struct sim_conditi
 		.row = row,
 		.flaws = now->ideal ? 0 : now->flaws,
 		.flaw_seed = sim_random(sim_random(0, now->seed), color),
-		.dark_uv = unit_uv * SIM_DARK + now->dark_uv,
+		.dark_uv = unit_uv * SIM_DARK,
 	};
 	line->noise_seed = sim_random(~line->flaw_seed, row);
 
@@ -289,9 +263,20 @@ s32 sim_sensor_signal_uv(const struct sim_exposure *line, u32 pixel)
 		uv += sim_noise(sim_random(line->noise_seed, pixel), unit_uv * SIM_NOISE_RMS);
 	}
 	uv += light_uv;
+	if (sensor->saturation_uv)
+		uv = min(uv, sensor->saturation_uv);
+	uv += line->now->dark_uv;
 
 	if (sensor->polarity == SIM_BIPOLAR)
 		return uv - unit_uv * SIM_BIPOLAR_MIDDLE;
 
 	return sensor->polarity == SIM_NEGATIVE ? -uv : uv;
+}
+
+/* Make @chip the specimen that the conditions ask for, with its present registers. */
+void sim_conditions_choose_chip(const struct sim_conditions *now, struct sim_chip *chip)
+{
+	chip->errors = (struct sim_errors) { };
+	if (!now->ideal)
+		sim_chip_draw_errors(chip, now->seed, now->flaws & BIT(SIM_WORST_CHIP));
 }

@@ -6,6 +6,8 @@
 
 #include <linux/types.h>
 
+#include "../model/chip.h"
+
 enum sim_polarity { SIM_NEGATIVE, SIM_POSITIVE, SIM_BIPOLAR };
 
 /* A color of the picture is 0 to 2. This is all three, weighted as luma. */
@@ -23,6 +25,8 @@ enum sim_flaw {
 	SIM_BOW,
 	/* The pixels after the active ones always see white. */
 	SIM_WHITE_MARGIN,
+	/* Each error of the chip is at one of its limits. */
+	SIM_WORST_CHIP,
 	SIM_FLAWS
 };
 
@@ -39,6 +43,8 @@ struct sim_sensor {
 	enum sim_polarity polarity;
 	/* Its levels are shares of this. */
 	s32 full_scale_uv;
+	/* The signal of a full pixel, or 0 if a pixel never fills */
+	s32 saturation_uv;
 	/* Thousandths of a row by which green lags red, and blue lags green */
 	s32 row_distance;
 };
@@ -79,5 +85,6 @@ int sim_sensor_set_scene(struct sim_sensor *sensor, const u8 *ppm, size_t size);
 void sim_sensor_expose(const struct sim_sensor *sensor, const struct sim_conditions *now,
 		       u32 row, unsigned int color, bool unsettled, struct sim_exposure *line);
 s32 sim_sensor_signal_uv(const struct sim_exposure *line, u32 pixel);
+void sim_conditions_choose_chip(const struct sim_conditions *now, struct sim_chip *chip);
 
 #endif

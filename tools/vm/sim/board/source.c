@@ -15,6 +15,7 @@
 #include <linux/slab.h>
 #include <linux/string.h>
 
+#include "../model/random.h"
 #include "board.h"
 
 /* The noise repeats no sooner than this, however low the picture is. */
@@ -62,23 +63,6 @@ int sim_source_init(struct sim_board *board)
 	return source->kept && source->kept_keys ? 0 : -ENOMEM;
 }
 
-/* Return what is left of a pixel once the chip has subtracted its reference. */
-static s32 sim_source_v1_uv(struct sim_board *board, const struct sim_exposure *line, u32 x)
-{
-	s32 uv = sim_sensor_signal_uv(line, x);
-	s32 reset_uv = board->reset_level_uv;
-
-	if (board->timer)
-		uv = sim_timer_saturate(&board->sensor, uv);
-	uv += reset_uv;
-
-	/* Without a reset level, CDS samples the video twice. */
-	if (board->no_reset_level)
-		reset_uv = uv;
-
-	return uv - sim_chip_reference_uv(&board->source.chip, reset_uv);
-}
-
 /* Take in what has changed. Return whether that leaves the sensor unsettled. */
 static bool sim_source_look(struct sim_board *board)
 {
@@ -96,6 +80,7 @@ static bool sim_source_look(struct sim_board *board)
 		sim_chip_check_stream(&board->chip);
 	*chip = board->chip;
 	source->now = board->conditions;
+	sim_conditions_choose_chip(&source->now, chip);
 
 	if (chip->video_spoiled) {
 		board->chip.video_spoiled = false;
@@ -128,6 +113,7 @@ static u8 *sim_source_render(struct sim_board *board, u32 row, unsigned int ligh
 {
 	const struct sim_conditions *now = &board->source.now;
 	struct sim_chip *chip = &board->source.chip;
+	struct sim_video video = board->video;
 	u8 cycle = chip->cycle;
 	struct sim_exposure lines[SIM_INPUTS];
 	s32 v1_uv[SIM_INPUTS];
@@ -145,14 +131,18 @@ static u8 *sim_source_render(struct sim_board *board, u32 row, unsigned int ligh
 		v1_uv[in] = now->level_held ? now->level_uv : 0;
 	}
 
+	video.line = board->source.lines;
 	for (u32 period = 0; period < sim_source_periods(board); period++) {
 		for (unsigned int in = 0; in < SIM_INPUTS && !now->level_held; in++) {
 			u32 x = board->odd_even ? 2 * period + in : period;
 
-			if (board->inputs & BIT(in))
-				v1_uv[in] = sim_source_v1_uv(board, &lines[in], x);
+			if (!(board->inputs & BIT(in)))
+				continue;
+			video.signal_uv = sim_sensor_signal_uv(&lines[in], x);
+			v1_uv[in] = sim_chip_v1_uv(chip, &video);
 		}
 
+		chip->noise_seed = sim_random(~lines[0].noise_seed, period);
 		chip->cycle = sim_source_cycle(board, cycle, period);
 		sim_chip_sample(chip, v1_uv, &pixel);
 		dst += sim_port_pixel(&board->port, chip, &pixel, dst);
@@ -216,8 +206,8 @@ static void sim_source_next_line(struct sim_board *board)
 	div_u64_rem(step, source->period_rows, &row);
 	source->lines++;
 
-	/* A lamp does not cool down when the picture comes round, so no such line is kept. */
-	keep = source->kept && !source->now.flaws;
+	/* A lamp's sag and a capacitor's drift outlast the picture, so no such line is kept. */
+	keep = source->kept && !source->now.flaws && !board->video.capacitors;
 	if (source->now.flaws)
 		row = step;
 

@@ -356,13 +356,6 @@ void sim_timer_expose(const struct sim_board *board, struct sim_exposure *line)
 	line->noise_seed = jhash_2words(board->stats.streams, timer->line.row, line->noise_seed);
 }
 
-s32 sim_timer_saturate(const struct sim_sensor *sensor, s32 signal_uv)
-{
-	s32 full_uv = sensor->full_scale_uv / 1000 * SIM_FULL_WELL;
-
-	return clamp(signal_uv, -full_uv, full_uv);
-}
-
 void sim_timer_debugfs(struct sim_timer *timer, struct dentry *dir)
 {
 	timer->registers.array = timer->core.in_force;
@@ -422,6 +415,7 @@ int sim_timer_fit(struct sim_board *board)
 		return -ENOMEM;
 
 	timer->board = board;
+	board->sensor.saturation_uv = board->sensor.full_scale_uv / 1000 * SIM_FULL_WELL;
 	of_property_read_u32(board->dev->of_node, "timer-revision", &revision);
 	sim_core_init(&timer->core, revision, board->chip.wiring.ratio, slots);
 	sim_timer_wire(timer, node);

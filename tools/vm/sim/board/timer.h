@@ -26,6 +26,5 @@ bool sim_timer_has_halted(struct sim_board *board);
 u64 sim_timer_take_line(struct sim_board *board);
 unsigned int sim_timer_color(const struct sim_timer *timer, unsigned int input);
 void sim_timer_expose(const struct sim_board *board, struct sim_exposure *line);
-s32 sim_timer_saturate(const struct sim_sensor *sensor, s32 signal_uv);
 
 #endif

@@ -4,7 +4,7 @@
  *
  * This is plain C without locks or memory of its own, so that the virtual
  * board, KUnit and programs on the host can all use it. It is made of parts.c,
- * chip.c, signal.c and bus.c. timing.h adds time.
+ * errors.c, chip.c, input.c, signal.c and bus.c. timing.h adds time.
  */
 
 #ifndef SIM_CHIP_H
@@ -35,6 +35,18 @@ struct sim_register {
 	u8 fixed;
 };
 
+/* The limits of the errors that differ between the parts, either way */
+struct sim_tolerances {
+	u16 reference_permille;
+	u16 gain_permille;
+	/* The clamp DAC's distance from a straight line, as a share of its step */
+	u16 clamp_percent;
+	/* These two are in the part's own codes. The datasheets give only typical values. */
+	u16 linearity_codes;
+	/* The rms at the lowest and at the highest gain */
+	u16 noise_centicodes[2];
+};
+
 struct sim_part {
 	const char *name;
 	enum sim_model model;
@@ -46,6 +58,9 @@ struct sim_part {
 	s32 offset_range_uv;
 	/* Codes 0 and 15 of the clamp DAC, by RLCDACRNG */
 	s32 clamp_uv[2][2];
+	/* The lowest and the highest voltage that an input can sample */
+	s32 input_uv[2];
+	struct sim_tolerances tolerances;
 	struct sim_register regs[SIM_REGS];
 };
 
@@ -74,8 +89,29 @@ struct sim_wiring {
 	s32 vrt_uv;
 	s32 vrb_uv;
 	s32 vrx_uv;
+	/* RLC/ACYC is tied high. */
+	bool rlc_high;
 	/* Something is capturing the output bus. */
 	bool capturing;
+};
+
+/* How a conversion with one set of registers departs from the equations */
+struct sim_set_errors {
+	/* This is added before the gain. */
+	s32 offset_uv;
+	/* The true gain over the nominal one, in 1/65536 */
+	s32 slope;
+	/* These are added after the gain, in codes of 16 bits. @bow is that at mid-range. */
+	s32 zero;
+	s32 bow;
+	s32 noise_16ths;
+};
+
+/* All zeros is an exact chip, whose inputs also have no limits and need no clamp. */
+struct sim_errors {
+	bool drawn;
+	s32 clamp_uv;
+	struct sim_set_errors sets[SIM_INPUTS];
 };
 
 struct sim_violation {
@@ -87,6 +123,9 @@ struct sim_violation {
 struct sim_chip {
 	const struct sim_part *part;
 	struct sim_wiring wiring;
+	struct sim_errors errors;
+	/* The board gives each pixel another. */
+	u32 noise_seed;
 	bool pins[SIM_CHIP_PINS];
 	u8 regs[SIM_REGS];
 	/* The color that auto-cycling has reached */
@@ -110,6 +149,19 @@ struct sim_chip {
 	/* Different violations, of which the first few are kept */
 	unsigned int num_violations;
 	struct sim_violation violations[SIM_MAX_VIOLATIONS];
+};
+
+/* One pixel at a sensor's output, and how that output reaches the chip */
+struct sim_video {
+	/* The reset level, or the level of no signal, and the video level's distance from it */
+	s32 level_uv;
+	s32 signal_uv;
+	bool has_reset_level;
+	/* Light lowers the video level. */
+	bool falls;
+	bool capacitors;
+	/* Counted from the start of the stream */
+	u32 line;
 };
 
 struct sim_conversion {
@@ -137,11 +189,18 @@ bool sim_chip_sdo(const struct sim_chip *chip);
 bool sim_chip_drives_bus(const struct sim_chip *chip);
 void sim_chip_violate(struct sim_chip *chip, const char *rule, int reg);
 
+/* errors.c */
+void sim_chip_draw_errors(struct sim_chip *chip, u32 seed, bool worst);
+
+/* input.c */
+s32 sim_chip_v1_uv(const struct sim_chip *chip, const struct sim_video *video);
+
 /* signal.c */
 unsigned int sim_chip_color(const struct sim_chip *chip);
 bool sim_chip_converts_one(const struct sim_chip *chip);
 bool sim_chip_path_powered(const struct sim_chip *chip, unsigned int path);
-s32 sim_chip_reference_uv(const struct sim_chip *chip, s32 reset_uv);
+s32 sim_chip_full_scale_uv(const struct sim_chip *chip);
+void sim_chip_gain(const struct sim_chip *chip, s32 pga9, s32 *above, s32 *below);
 void sim_chip_sample(const struct sim_chip *chip, const s32 v1_uv[SIM_INPUTS],
 		     struct sim_pixel *pixel);
 
@@ -172,6 +231,17 @@ static inline bool sim_chip_is(const struct sim_chip *chip, enum sim_model model
 static inline bool sim_chip_is_wm821x(const struct sim_chip *chip)
 {
 	return sim_chip_is(chip, SIM_WM8213) || sim_chip_is(chip, SIM_WM8216);
+}
+
+static inline bool sim_chip_low_references(const struct sim_chip *chip)
+{
+	return sim_chip_is_wm821x(chip) && sim_chip_bit(chip, 0x02, 4);
+}
+
+/* The gain's code in nine bits, of which some parts use the top eight */
+static inline s32 sim_chip_pga9(const struct sim_chip *chip, unsigned int set)
+{
+	return 2 * chip->regs[0x28 + set] + sim_chip_bit(chip, 0x24 + set, 0);
 }
 
 #endif

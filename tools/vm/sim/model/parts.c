@@ -69,6 +69,9 @@ static const struct sim_part sim_parts[] = {
 		.full_scale_uv = 3000000,
 		.offset_range_uv = 260000,
 		.clamp_uv = { { 400000, 4200000 }, { 250000, 2850000 } },
+		.input_uv = { 0, 5000000 },
+		/* Its datasheet gives no noise, so that of the WM8199 is assumed. */
+		.tolerances = { 67, 50, 10, 2, { 31, 156 } },
 		.regs = { SIM_WM8199_REGS },
 	}, {
 		.name = "wm8141-3v3",
@@ -80,6 +83,8 @@ static const struct sim_part sim_parts[] = {
 		.full_scale_uv = 1500000,
 		.offset_range_uv = 130000,
 		.clamp_uv = { { 250000, 2750000 }, { 200000, 1700000 } },
+		.input_uv = { 0, 3300000 },
+		.tolerances = { 133, 50, 10, 2, { 31, 156 } },
 		.regs = { SIM_WM8199_REGS },
 	}, {
 		.name = "wm8152",
@@ -91,6 +96,8 @@ static const struct sim_part sim_parts[] = {
 		.full_scale_uv = 2500000,
 		.offset_range_uv = 260000,
 		.clamp_uv = { { 390000, 4160000 }, { 260000, 2660000 } },
+		.input_uv = { 0, 5000000 },
+		.tolerances = { 80, 20, 10, 25, { 450, 1400 } },
 		.regs = {
 			SIM_THREE_SET_REGS,
 			[0x01] = { SIM_RW, 0x0f, 0x8c },
@@ -110,6 +117,8 @@ static const struct sim_part sim_parts[] = {
 		.full_scale_uv = 3000000,
 		.offset_range_uv = 260000,
 		.clamp_uv = { { 390000, 4140000 }, { 260000, 2810000 } },
+		.input_uv = { 0, 5000000 },
+		.tolerances = { 67, 20, 10, 20, { 390, 1100 } },
 		.regs = {
 			SIM_THREE_INPUT_REGS,
 			[0x01] = { SIM_RW, 0x03 },
@@ -129,6 +138,8 @@ static const struct sim_part sim_parts[] = {
 		.full_scale_uv = 3000000,
 		.offset_range_uv = 260000,
 		.clamp_uv = { { 390000, 4140000 }, { 260000, 2810000 } },
+		.input_uv = { 0, 5000000 },
+		.tolerances = { 67, 20, 10, 36, { 500, 2500 } },
 		.regs = { SIM_WM8199_REGS },
 	}, {
 		.name = "wm8213",
@@ -140,6 +151,8 @@ static const struct sim_part sim_parts[] = {
 		.full_scale_uv = 2000000,
 		.offset_range_uv = 260000,
 		.clamp_uv = { { 400000, 3000000 }, { 400000, 2050000 } },
+		.input_uv = { -300000, 3600000 },
+		.tolerances = { 100, 25, 100, 25, { 1240, 10500 } },
 		.regs = { SIM_WM8213_REGS },
 	}, {
 		/* Only its rate is from its own datasheet. */
@@ -152,6 +165,8 @@ static const struct sim_part sim_parts[] = {
 		.full_scale_uv = 2000000,
 		.offset_range_uv = 260000,
 		.clamp_uv = { { 400000, 3000000 }, { 400000, 2050000 } },
+		.input_uv = { -300000, 3600000 },
+		.tolerances = { 100, 25, 100, 25, { 1240, 10500 } },
 		.regs = { SIM_WM8213_REGS },
 	}, {
 		.name = "wm8216",
@@ -163,6 +178,8 @@ static const struct sim_part sim_parts[] = {
 		.full_scale_uv = 2000000,
 		.offset_range_uv = 255000,
 		.clamp_uv = { { 400000, 3000000 }, { 400000, 2050000 } },
+		.input_uv = { -300000, 3600000 },
+		.tolerances = { 100, 20, 50, 2, { 20, 215 } },
 		.regs = {
 			SIM_SHARED_REGS,
 			[0x01] = { SIM_RW, 0x0b, 0xc0 },

@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
-/* From the inputs to codes: the multiplexers, and equations 1 to 10. */
+/* From V1 to codes: the multiplexers, and equations 4 to 10. */
 
 #include <linux/math64.h>
 
 #include "chip.h"
+#include "random.h"
 
 /* The ADC, among the blocks that can be powered down */
 #define SIM_PATH_ADC	3
@@ -42,34 +43,7 @@ bool sim_chip_path_powered(const struct sim_chip *chip, unsigned int path)
 	return en;
 }
 
-static bool sim_chip_low_references(const struct sim_chip *chip)
-{
-	return sim_chip_is_wm821x(chip) && sim_chip_bit(chip, 0x02, 4);
-}
-
-/* What equation 1 or 2 subtracts from the video level */
-s32 sim_chip_reference_uv(const struct sim_chip *chip, s32 reset_uv)
-{
-	bool narrow = sim_chip_bit(chip, 0x02, 5);
-	const s32 *ends = chip->part->clamp_uv[narrow];
-	s32 uv = ends[0] + (ends[1] - ends[0]) * (s32)sim_chip_bits(chip, 0x03, 3, 0) / 15;
-
-	if (sim_chip_bit(chip, 0x01, 1))
-		return reset_uv;
-
-	if (chip->wiring.vrlc_uv)
-		return chip->wiring.vrlc_uv;
-
-	/* The narrow range is made from VRT. */
-	if (narrow && chip->wiring.vrt_uv)
-		return div64_s64((s64)uv * chip->wiring.vrt_uv, ends[1]);
-	if (narrow && sim_chip_low_references(chip))
-		return div64_s64((s64)uv * 1850000, ends[1]);
-
-	return uv;
-}
-
-static s32 sim_chip_full_scale_uv(const struct sim_chip *chip)
+s32 sim_chip_full_scale_uv(const struct sim_chip *chip)
 {
 	if (chip->wiring.vrt_uv)
 		return 2 * (chip->wiring.vrt_uv - chip->wiring.vrb_uv);
@@ -78,10 +52,9 @@ static s32 sim_chip_full_scale_uv(const struct sim_chip *chip)
 }
 
 /* Equation 5, as a fraction */
-static void sim_chip_gain(const struct sim_chip *chip, unsigned int set, s32 *above, s32 *below)
+void sim_chip_gain(const struct sim_chip *chip, s32 pga9, s32 *above, s32 *below)
 {
-	s32 pga8 = chip->regs[0x28 + set];
-	s32 pga9 = 2 * pga8 + sim_chip_bit(chip, 0x24 + set, 0);
+	s32 pga8 = pga9 / 2;
 
 	if (sim_chip_is(chip, SIM_WM8152)) {
 		*above = 78 * 255 + 757 * pga8;
@@ -101,29 +74,49 @@ static void sim_chip_gain(const struct sim_chip *chip, unsigned int set, s32 *ab
 	}
 }
 
+/* Return the code of no signal, by PGAFS, for an ADC whose highest code is @top. */
+static s32 sim_chip_zero_code(const struct sim_chip *chip, s32 top)
+{
+	if (!sim_chip_bit(chip, 0x01, 5))
+		return top / 2;
+
+	return sim_chip_bit(chip, 0x01, 4) ? 0 : top;
+}
+
+/* Return the output for @v3, which is in codes of 16 bits, with the errors after the offset. */
+static s32 sim_chip_inexact_code(const struct sim_chip *chip, unsigned int set, s32 v3)
+{
+	const struct sim_set_errors *errors = &chip->errors.sets[set];
+	s32 code = ((s64)v3 * errors->slope >> 16) + errors->zero + sim_chip_zero_code(chip, 65535);
+
+	code += (s64)errors->bow * code * (65535 - code) >> 30;
+	code += sim_noise(sim_random(chip->noise_seed, set), errors->noise_16ths) >> 4;
+
+	return code >> (16 - chip->part->bits);
+}
+
 /* Equations 4 to 10. Voltages are in units of 1/255 uV. */
 static void sim_chip_convert(const struct sim_chip *chip, unsigned int set, s32 v1_uv,
 			     struct sim_conversion *out)
 {
-	s64 v2 = 255LL * v1_uv + chip->part->offset_range_uv * (2 * chip->regs[0x20 + set] - 255);
+	s64 v2 = 255LL * (v1_uv + chip->errors.sets[set].offset_uv) +
+		 chip->part->offset_range_uv * (2 * chip->regs[0x20 + set] - 255);
 	s32 top = (1 << chip->part->bits) - 1;
 	s32 above, below, d1;
 	s64 v3, vfs;
 
-	sim_chip_gain(chip, set, &above, &below);
+	sim_chip_gain(chip, sim_chip_pga9(chip, set), &above, &below);
 	v3 = v2 * above;
 	vfs = 255LL * sim_chip_full_scale_uv(chip) * below;
 
 	/* Far enough out to clip anyway, and near enough for 64 bits */
 	if (v3 > 2 * vfs || v3 < -2 * vfs)
 		v3 = v3 > 0 ? 2 * vfs : -2 * vfs;
-	d1 = div64_s64(v3 * top, vfs);
 
-	/* PGAFS */
-	if (!sim_chip_bit(chip, 0x01, 5))
-		d1 += top / 2;
-	else if (!sim_chip_bit(chip, 0x01, 4))
-		d1 += top;
+	if (chip->errors.drawn)
+		d1 = sim_chip_inexact_code(chip, set, div64_s64(v3 * 65535, vfs));
+	else
+		d1 = div64_s64(v3 * top, vfs) + sim_chip_zero_code(chip, top);
 
 	out->overrange = d1 < 0 || d1 > top;
 	if (out->overrange)
