@@ -13,7 +13,7 @@
 
 #define MAX_SLOT_BEATS	6
 /* A real chip's steps may differ this much from the datasheet's. */
-#define STEP_TOLERANCE	0.15
+#define STEP_TOLERANCE	0.35
 /* Samples follow the DAC if they miss its moves by less than this share, in rms. */
 #define MAX_MISS	0.3
 
@@ -207,8 +207,9 @@ static double fit_gain(const struct bus_record *record, const struct recipe *rec
 
 	slope = fmin(fmax(products / moves, -STEP_TOLERANCE), STEP_TOLERANCE);
 	misses -= 2 * slope * products - slope * slope * moves;
+	/* Where most steps clip, noise has chosen the samples that are left. They prove nothing. */
 	if (misses > MAX_MISS * MAX_MISS * moves || misses / count > (double)range * range / 48)
-		return -1;
+		return count < 2 * num_samples(record) ? 0 : -1;
 
 	/* Rounding alone gives a sixth, and noise of one code rms spans about four. */
 	return log2(range / (4 * sqrt(fmax(misses / count, 1.0 / 6))));

@@ -250,7 +250,7 @@ static void tell_no_fit(struct afe_bus_report *report, const struct bus_record *
 		tell(report,
 		     "The samples do not follow the chip's settings, and no one fault explains that.\n"
 		     "There may be several, or light on the pixels, or a black level that the\n"
-		     "offset DAC cannot reach: check the mode and the clamp level.\n");
+		     "offset DAC cannot reach, which a calibration would name.\n");
 
 	if (format->stored_slots < format->slots)
 		tell(report,
@@ -263,21 +263,24 @@ void bus_judge(const struct bus_record *record, struct afe_bus_report *report)
 	struct ranking ranking = { .record = record, .margin = 0.02 + 4 / sqrt(pairs) };
 	const struct bus_format *format = &record->format;
 	const struct bus_wiring *wiring;
+	bool mendable;
 
 	*report = (struct afe_bus_report) { };
 
 	rank(&ranking);
 	wiring = choose(&ranking);
+	/* A wrong latency puts higher bits in the lowest one's place, and those look mixed. */
+	mendable = wiring && !mends(format, &(struct bus_wiring) { }, wiring);
 
 	if (!ranking.count || (wiring && bus_clipped_lines(record, wiring).wrong)) {
 		if (!tell_dead_lines(report, record))
 			tell_no_fit(report, record);
-	} else if (bus_beats_mix(record, true)) {
+	} else if (!mendable && bus_beats_mix(record, true)) {
 		tell_mixed_beats(report, format);
 	} else if (!wiring) {
 		if (!tell_dead_lines(report, record))
 			tell_ties(report, &ranking);
-	} else if (mends(format, &(struct bus_wiring) { }, wiring)) {
+	} else if (!mendable) {
 		tell_sound(report, &ranking);
 	} else {
 		if (!wiring->swapped && !wiring->early_beats)

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * The judge of "afe-calibrate --check-bus" on a board of the chip model, with the
- * driver's register values and a dark sensor that has all its flaws.
+ * driver's register values, the chip's errors and a dark sensor that has all its flaws.
  *
  * Each argument is NAME=NUMBER, as in @options. It prints "right" or "wrong" for
  * the samples that the driver would deliver, and then the verdict.
@@ -151,6 +151,7 @@ static void apply(const struct bus_step *step)
 	wm8199_registers(&tree, &settings, regs);
 	for (unsigned int i = 0; i < tree.info->num_defaults; i++)
 		write_register(tree.info->defaults[i].reg, regs[tree.info->defaults[i].reg]);
+	sim_chip_draw_errors(&chip, conditions.seed, conditions.seed % 2);
 }
 
 /* Return a random number with an rms of 1. */
@@ -177,6 +178,7 @@ static size_t capture(int more_noise_uv)
 			for (unsigned int in = 0; in < SIM_INPUTS; in++)
 				v1_uv[in] = sim_sensor_signal_uv(&lines[in], x) +
 					    bell() * more_noise_uv;
+			chip.noise_seed = lrand48();
 			sim_chip_sample(&chip, v1_uv, pixel);
 			size += sim_port_pixel(&port, &chip, pixel, stream + size);
 		}
