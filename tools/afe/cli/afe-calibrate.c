@@ -56,6 +56,7 @@ static const char * const help_head[] = {
 	"                          run 'CMD strip' before and 'CMD scan' afterwards",
 	"                          (default " REFERENCE_HOOK ")",
 	"      --dark-only         measure black alone, and keep the gain and exposure",
+	"                          (with --exposure auto, fit both to the highest peak)",
 	"  -g, --gain [INPUT=]G    with --dark-only, set the gain first, in V/V",
 	"      --check-bus         look for faults of the data bus instead",
 	"",
@@ -102,6 +103,7 @@ static void parse_args(struct calibrate_args *args, int argc, char **argv)
 
 	*args = (struct calibrate_args) {
 		.common.lines = DEFAULT_LINES,
+		.common.auto_exposure = &request->find_peak,
 		.rig.settle_s = DEFAULT_SETTLE_S,
 	};
 
@@ -138,16 +140,22 @@ static void parse_args(struct calibrate_args *args, int argc, char **argv)
 	}
 	rig->quiet = args->common.quiet;
 	rig->dark_only = request->dark_only;
+	rig->needs_light = !request->dark_only || request->find_peak;
 
-	if (request->num_gains && !request->dark_only)
-		usage_error("--gain needs --dark-only, as otherwise the strip decides the gain");
-	if (request->dark_only && (request->white || request->white_pixels.length ||
-				   rig->reference_command || args->check_bus))
-		usage_error("--dark-only takes no --white, --white-pixels, %s",
+	if (request->num_gains && rig->needs_light)
+		usage_error("--gain needs --dark-only without --exposure auto, %s",
+			    "as otherwise the light decides the gain");
+	if (request->find_peak && args->common.setup.timing.num_exposures)
+		usage_error("--exposure: give either auto or a time");
+	if (request->white && !rig->needs_light)
+		usage_error("--dark-only takes --white only with --exposure auto");
+	if (request->dark_only &&
+	    (request->white_pixels.length || rig->reference_command || args->check_bus))
+		usage_error("--dark-only takes no --white-pixels, %s",
 			    "--reference-command or --check-bus");
 	if (args->check_bus && args->common.output)
 		usage_error("--check-bus writes no file, so it cannot be combined with -o");
-	if (args->check_bus && has_timing(&args->common.setup.timing))
+	if (args->check_bus && (has_timing(&args->common.setup.timing) || request->find_peak))
 		usage_error("--check-bus takes no --exposure, --line-rate or --trigger");
 	if (!args->check_bus && !args->common.output)
 		usage_error("give -o FILE; --help says more");

@@ -105,7 +105,10 @@ static bool take_common(int option, const struct syntax *syntax, struct common_a
 		args->setup.clamp = integer_arg("--clamp", optarg, 0, UINT8_MAX);
 		break;
 	case OPT_EXPOSURE:
-		exposure_arg(&args->setup.timing, optarg);
+		if (args->auto_exposure && afe_same_word(optarg, "auto"))
+			*args->auto_exposure = true;
+		else
+			exposure_arg(&args->setup.timing, optarg);
 		break;
 	case OPT_LINE_RATE:
 		line_rate_arg(&args->setup.timing, optarg);

@@ -21,6 +21,8 @@ struct common_args {
 	const char *output;
 	unsigned int lines;
 	bool quiet;
+	/* "--exposure auto" sets this flag, and is refused if there is none. */
+	bool *auto_exposure;
 };
 
 struct syntax {

@@ -15,8 +15,9 @@ struct rig {
 	const char *reference_command;
 	double settle_s;
 	bool quiet;
-	/* There is no strip, and there need be no lamp. */
+	/* There is no strip. */
 	bool dark_only;
+	bool needs_light;
 
 	/* The line timer switches the sensor's LEDs, so there need be no lamp. */
 	bool timer_lights;

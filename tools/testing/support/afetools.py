@@ -93,7 +93,7 @@ def scan(board: Board, options: str, name: str = "scan.pnm") -> Image:
 def settings(board: Board) -> dict[str, str]:
     """Return what the tools may change, by the attributes' names."""
     text = board.run("cd $D; grep -H . *_mode *_invert *_frequency *gain "
-                     "*_calibbias out_*_raw", check=False).text
+                     "*_calibbias out_*_raw out_*_scale", check=False).text
     pairs = (line.partition(":") for line in text.splitlines())
     return {name: value for name, _, value in pairs}
 

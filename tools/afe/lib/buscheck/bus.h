@@ -88,6 +88,7 @@ size_t bus_stream_bytes(const struct bus_record *record);
 void bus_record_keep(struct bus_record *record, unsigned int step, const uint8_t *stream);
 const uint16_t *bus_record_line(const struct bus_record *record, unsigned int step,
 				unsigned int line);
+bool bus_steps_look_alike(const struct bus_record *record, unsigned int one, unsigned int other);
 
 /* fit.c */
 int bus_beat_role(const struct bus_format *format, int beat);

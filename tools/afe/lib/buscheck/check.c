@@ -11,8 +11,8 @@
 
 /* Fewer dark pixel periods leave no margin for a wrong latency. */
 #define MIN_DARK_PERIODS	4
-/* The offset DAC has this many steps on each side of zero (equation 4). */
-#define OFFSET_HALF_STEPS	127.5
+/* The offset DAC adds nothing at this code. */
+#define MID_OFFSET		128
 
 struct checker {
 	struct afe_device *dev;
@@ -20,7 +20,11 @@ struct checker {
 	struct layout layout;
 	struct bus_record record;
 	struct afe_range gains;
-	int offset_range_uv;
+	/* If @moves_clamp, the clamp DAC's codes at which black just clips and just does not */
+	struct clamp clamp;
+	bool moves_clamp;
+	int clipping_code;
+	int showing_code;
 	/* The driver's description of the bus, after a space */
 	char description[512];
 };
@@ -83,7 +87,6 @@ static int learn_format(struct checker *c)
 		{ "slot-beats", &format->slot_beats },
 		{ "slots", &format->slots },
 		{ "stored-slots", &format->stored_slots },
-		{ "offset-range-uv", &c->offset_range_uv },
 	};
 
 	if (read_description(c))
@@ -169,9 +172,10 @@ static int apply_step(struct checker *c, const struct bus_step *step)
 static int learn_levels(struct checker *c)
 {
 	struct attr_name scale = input_attr(c->dev, c->layout.inputs[0], "scale");
-	double mv_per_code, offset;
+	double mv_per_code, mv_per_step, offset;
 
-	if (get_range(c->dev, "in_voltage_hardwaregain_available", &c->gains))
+	if (get_range(c->dev, "in_voltage_hardwaregain_available", &c->gains) ||
+	    get_number(c->dev, "in_voltage_calibbias_scale", &mv_per_step))
 		return -1;
 
 	for (unsigned int gain = 0; gain < BUS_GAINS; gain++) {
@@ -179,8 +183,7 @@ static int learn_levels(struct checker *c)
 
 		if (apply_step(c, &step) || get_number(c->dev, scale.text, &mv_per_code))
 			return -1;
-		c->record.step_codes[gain] = c->offset_range_uv / 1000.0 / OFFSET_HALF_STEPS /
-					     fabs(mv_per_code);
+		c->record.step_codes[gain] = mv_per_step / fabs(mv_per_code);
 	}
 
 	/* Darkness is near the top code with negative video, and else in the lower half. */
@@ -191,9 +194,9 @@ static int learn_levels(struct checker *c)
 	return 0;
 }
 
-static int record_step(struct checker *c, unsigned int step)
+/* Record what the hardware stores with these @settings, as the record's @step. */
+static int record_step(struct checker *c, unsigned int step, const struct bus_step *settings)
 {
-	const struct bus_step settings = bus_step(&c->record, step);
 	size_t line_bytes = sizeof(uint16_t) * c->layout.line_samples;
 	size_t count = (bus_stream_bytes(&c->record) + line_bytes - 1) / line_bytes;
 	struct snapshot fixed;
@@ -201,7 +204,7 @@ static int record_step(struct checker *c, unsigned int step)
 	uint16_t *lines;
 	int ret;
 
-	if (apply_step(c, &settings) || snapshot_take(&fixed, c->dev, &c->layout))
+	if (apply_step(c, settings) || snapshot_take(&fixed, c->dev, &c->layout))
 		return -1;
 
 	ret = link_set(c->dev->link, DEBUG_ATTR("next_stream_raw"), "1");
@@ -216,6 +219,46 @@ static int record_step(struct checker *c, unsigned int step)
 	}
 	bus_record_keep(&c->record, step, (const uint8_t *)lines);
 	free(lines);
+
+	return 0;
+}
+
+/*
+ * Find the two codes of the clamp DAC between which black lies. No level can be believed on
+ * a bus that may be wrong, but clipped samples are all alike on any bus. So this bisects for
+ * the code at which the samples stop looking as they do at the DAC's end.
+ */
+static int find_clamp(struct checker *c, const struct afe_setup *setup)
+{
+	int single_ended = attr_is(c->dev, "sampling_mode", "single-ended");
+	struct bus_step settings = bus_step(&c->record, 0);
+	bool negative = c->record.clip_offset;
+
+	if (single_ended < 0 || clamp_read(&c->clamp, c->dev, setup))
+		return -1;
+	c->moves_clamp = single_ended && c->clamp.adjustable;
+	if (!c->moves_clamp)
+		return 0;
+
+	c->clipping_code = negative ? c->clamp.codes.min : c->clamp.codes.max;
+	c->showing_code = negative ? c->clamp.codes.max : c->clamp.codes.min;
+	if (clamp_use_range(&c->clamp, CLAMP_WIDE) || clamp_use_code(&c->clamp, c->clipping_code) ||
+	    record_step(c, 0, &settings))
+		return -1;
+
+	for (unsigned int n = 0; n < AFE_MAX_INPUTS; n++)
+		settings.offsets[n] = MID_OFFSET;
+
+	while (abs(c->showing_code - c->clipping_code) > 1) {
+		int code = (c->clipping_code + c->showing_code) / 2;
+
+		if (clamp_use_code(&c->clamp, code) || record_step(c, 1, &settings))
+			return -1;
+		if (bus_steps_look_alike(&c->record, 0, 1))
+			c->clipping_code = code;
+		else
+			c->showing_code = code;
+	}
 
 	return 0;
 }
@@ -250,9 +293,17 @@ static int check(struct checker *c, const struct afe_bus_request *request,
 	if (!request->masked && switch_light(c->dev, false, NULL, NULL))
 		return -1;
 
-	for (unsigned int step = 0; step < BUS_STEPS; step++)
-		if (record_step(c, step))
+	if (find_clamp(c, &request->setup))
+		return -1;
+
+	for (unsigned int step = 0; step < BUS_STEPS; step++) {
+		const struct bus_step settings = bus_step(&c->record, step);
+		int code = step < BUS_CLIP_STEPS ? c->clipping_code : c->showing_code;
+
+		if ((c->moves_clamp && clamp_use_code(&c->clamp, code)) ||
+		    record_step(c, step, &settings))
 			return -1;
+	}
 
 	if (learn_slots(c))
 		return -1;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The levels that a check of the bus asks of the chip, and what it keeps of each stream. */
 
+#include <math.h>
 #include <stdlib.h>
 
 #include "buscheck/bus.h"
@@ -8,6 +9,8 @@
 /* So many samples of each input in each step are enough to see through noise. */
 #define WANTED_SAMPLES	512
 #define MAX_PIXELS	64
+/* With those samples, an open line's share of ones differs by 0.03 rms between two steps. */
+#define ALIKE_SHARE	0.25
 
 struct bus_step bus_step(const struct bus_record *record, unsigned int step)
 {
@@ -108,4 +111,29 @@ const uint16_t *bus_record_line(const struct bus_record *record, unsigned int st
 {
 	return record->units + (step * record->lines + line) * line_units(record) +
 	       bus_period_units(&record->format);
+}
+
+/* Return the share of a step's pixel periods in which @bit of the @unit is set. */
+static double share_of_ones(const struct bus_record *record, unsigned int step, int unit, int bit)
+{
+	int period = bus_period_units(&record->format);
+	unsigned int ones = 0;
+
+	for (unsigned int line = 0; line < record->lines; line++)
+		for (unsigned int x = 0; x < record->pixels; x++)
+			ones += bus_record_line(record, step, line)[x * period + unit] >> bit & 1;
+
+	return (double)ones / record->lines / record->pixels;
+}
+
+/* Return whether each stored bit is set about as often in the one step as in the other. */
+bool bus_steps_look_alike(const struct bus_record *record, unsigned int one, unsigned int other)
+{
+	for (int unit = 0; unit < bus_period_units(&record->format); unit++)
+		for (unsigned int bit = 0; bit < unit_bits(&record->format); bit++)
+			if (fabs(share_of_ones(record, one, unit, bit) -
+				 share_of_ones(record, other, unit, bit)) > ALIKE_SHARE)
+				return false;
+
+	return true;
 }

@@ -11,6 +11,8 @@
 #define MAGIC		"afe-calibration"
 #define MAX_WORDS	4
 #define MAX_HZ		1e9
+/* The saturation may lie far beyond the ADC's range. */
+#define MAX_SATURATION	1e7
 
 struct parser {
 	struct afe_text text;
@@ -301,6 +303,11 @@ static int parse_row(struct parser *p, const struct calibration *cal, struct cal
 		return parse_reference(p, cal, &input->white);
 	if (at(p, "offset_step", 2))
 		return parse_decimal(p, p->words[1], -UINT16_MAX, UINT16_MAX, &input->offset_step);
+	if (at(p, "saturation", p->count) && cal->version < 4)
+		return refuse(p, "this line needs version 4 in the file's first line");
+	if (at(p, "saturation", p->count))
+		return p->count != 2 ? refuse(p, "expected 'saturation CODES'") :
+		       parse_decimal(p, p->words[1], 1, MAX_SATURATION, &input->saturation);
 	if (p->count > 3 && (at(p, "masked", p->count) || at(p, "white", p->count)))
 		return refuse(p, "too many numbers; write them without thousands separators");
 	if (at(p, "masked", p->count) || at(p, "white", p->count) || at(p, "offset_step", p->count))
@@ -402,10 +409,20 @@ static void print_table(const struct cal_table *table, const char *keyword, bool
 	}
 }
 
-/* Write the present version, whichever @cal was read from. The caller checks @file for errors. */
+/* Version 4 adds only the saturation, so a file without one stays readable for older tools. */
+static unsigned int needed_version(const struct calibration *cal)
+{
+	for (unsigned int i = 0; i < cal->num_inputs; i++)
+		if (cal->inputs[i].saturation)
+			return 4;
+
+	return 3;
+}
+
+/* The caller checks @file for errors. */
 void calibration_print(const struct calibration *cal, FILE *file)
 {
-	print_text(file, "%s %u\npart %s\n", MAGIC, CAL_VERSION, cal->part);
+	print_text(file, "%s %u\npart %s\n", MAGIC, needed_version(cal), cal->part);
 	print_text(file, "line_length %u\nline_active_start %u\nline_active_length %u\n",
 		   cal->line.length, cal->line.active_start, cal->line.active_length);
 	if (*cal->label)
@@ -424,6 +441,8 @@ void calibration_print(const struct calibration *cal, FILE *file)
 		const struct cal_input *input = &cal->inputs[i];
 
 		print_text(file, "\ninput %s\noffset_step %.2f\n", input->id, input->offset_step);
+		if (input->saturation)
+			print_text(file, "saturation %.0f\n", input->saturation);
 		print_table(&input->masked, "masked ", false, file);
 		print_table(&input->white, "white ", true, file);
 		fputs(cal->span ? "# pixel, dark\n" : "# pixel, dark, white\n", file);

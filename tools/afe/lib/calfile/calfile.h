@@ -7,7 +7,7 @@
 
 #include "device/settings.h"
 
-#define CAL_VERSION	3
+#define CAL_VERSION	4
 #define CAL_LABEL_SIZE	200
 /* The least distance between a working pixel's dark and white, in codes */
 #define CAL_MIN_SPAN	32
@@ -36,6 +36,8 @@ struct cal_input {
 	struct cal_table white;
 	/* The codes by which one step of the offset DAC moves black */
 	double offset_step;
+	/* The codes from dark at which the sensor saturates, or 0. This came with version 4. */
+	double saturation;
 };
 
 struct calibration {

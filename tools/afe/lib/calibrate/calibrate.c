@@ -55,12 +55,14 @@ static int fill_input(struct cal_input *input, struct tuner *tuner, unsigned int
 {
 	const struct afe_info *info = &tuner->plan.dev->info;
 	const struct channel *ch = &tuner->channels[n];
+	double codes_per_mv = ch->per_mv * ((1U << info->bits) - 1);
 	const struct profile *dark = &ch->dark;
 
 	copy_string(input->id, AFE_WORD_SIZE, info->inputs[ch->input].id);
-	input->offset_step = ch->gain * ch->step * ((1U << info->bits) - 1);
-	if (tuner->plan.falling)
-		input->offset_step = -input->offset_step;
+	input->offset_step = (tuner->plan.falling ? -1 : 1) * tuner->up * tuner->offset_step_mv *
+			     codes_per_mv;
+	if (tuner->goal == TUNE_PEAK)
+		input->saturation = ch->saturation_mv * codes_per_mv;
 
 	if (fill_table(&input->active, tuner, ch, 0, dark->count) ||
 	    fill_table(&input->white, tuner, ch, dark->count, dark->num_white))
@@ -88,17 +90,18 @@ static int save(struct newfile *out, struct tuner *tuner)
 {
 	const struct capture_plan *plan = &tuner->plan;
 	const struct afe_info *info = &plan->dev->info;
+	const struct afe_timing *timing = &tuner->setup->timing;
 	int top = (1 << info->bits) - 1;
 	struct calibration cal = {
 		.line = info->line,
-		.line_rate_hz = tuner->timing->set_line_rate ? tuner->timing->line_rate_hz : 0,
+		.line_rate_hz = timing->set_line_rate ? timing->line_rate_hz : 0,
 		.num_inputs = plan->layout->num_inputs,
 	};
 	int ret = settings_read(&cal.settings, plan->dev, plan->layout);
 
 	copy_string(cal.part, AFE_WORD_SIZE, info->part);
 	calibration_label(cal.label, info->label);
-	if (tuner->dark_only)
+	if (tuner->goal != TUNE_STRIP)
 		cal.span = plan->falling ? -top : top;
 
 	for (unsigned int n = 0; !ret && n < cal.num_inputs; n++)
@@ -121,8 +124,8 @@ static void fill_report(struct afe_calibration_report *report, const struct tune
 			.offset = ch->offset,
 			.exposure_s = exposure_of(&tuner->exposure, n)->seconds,
 			.black = black.darkest,
-			.white = tuner->dark_only ? 0 : lit.brightest,
-			.noise = tuner->dark_only ? black.noise : lit.noise,
+			.white = tuner->goal == TUNE_BLACK ? 0 : lit.brightest,
+			.noise = tuner->goal == TUNE_STRIP ? lit.noise : black.noise,
 			.dead = ch->survey.num_dead,
 		};
 		copy_string(report->inputs[n].label, AFE_WORD_SIZE, ch->label);
@@ -152,10 +155,16 @@ static int check_references(const struct tuner *tuner)
 	return 0;
 }
 
-static void report_flaws(const struct tuner *tuner)
+static void report_findings(const struct tuner *tuner)
 {
 	struct afe *afe = tuner->plan.dev->afe;
 	double flicker = 0;
+
+	if (tuner->follows_clamp && tuner->clamp.adjustable)
+		clamp_note(&tuner->clamp);
+	if (tuner->leader && tuner->leader->saturation_mv)
+		note(afe, "the sensor saturates %.2f V from black",
+		     tuner->leader->saturation_mv / 1000);
 
 	tune_warn(tuner);
 	for (unsigned int n = 0; n < tuner->plan.layout->num_inputs; n++)
@@ -205,8 +214,9 @@ static int calibrate(struct afe_device *dev, const struct afe_calibration_reques
 		.plan = { dev, &layout, .white = request->white_pixels },
 		.lines = request->lines,
 		.target = request->white,
-		.timing = &request->setup.timing,
-		.dark_only = request->dark_only,
+		.setup = &request->setup,
+		.goal = !request->dark_only ? TUNE_STRIP :
+			request->find_peak ? TUNE_PEAK : TUNE_BLACK,
 		.pool.afe = dev->afe,
 	};
 	int ret;
@@ -220,7 +230,7 @@ static int calibrate(struct afe_device *dev, const struct afe_calibration_reques
 	report->restored = ret && !device_restore(dev);
 	if (!ret) {
 		fill_report(report, &tuner);
-		report_flaws(&tuner);
+		report_findings(&tuner);
 	}
 	if (tuner.at_strip && callbacks->strip(callbacks->user, &dev->info, false))
 		ret = -1;
@@ -240,9 +250,10 @@ int afe_calibrate(struct afe *afe, const struct afe_address *address,
 	*report = (struct afe_calibration_report) { };
 	if (!afe->callbacks.light || !request->lines)
 		return invalid(afe, "a calibration needs lines, and a way to switch the lamp");
-	if (request->dark_only ? request->white_pixels.length : request->num_gains)
-		return invalid(afe,
-			       "only a dark calibration takes gains, and it takes no white pixels");
+	if (request->num_gains && (!request->dark_only || request->find_peak))
+		return invalid(afe, "only a calibration that sees no light takes gains");
+	if (request->dark_only && request->white_pixels.length)
+		return invalid(afe, "a dark calibration takes no white pixels");
 
 	/* This is first, so that a file that cannot be written leaves the device alone. */
 	if (newfile_open(&out, afe, request->name, NULL))

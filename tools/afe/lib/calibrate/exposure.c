@@ -14,6 +14,8 @@
 #define FIRST_S		0.0003
 /* Beyond this a calibration takes minutes, so the gain makes up the rest. */
 #define LONGEST_S	0.1
+/* A spectrum may be far fainter than a strip, and is worth the wait. */
+#define LONGEST_PEAK_S	1.0
 /* The share of a given line period that the exposure may take */
 #define LINE_SHARE	0.95
 
@@ -27,8 +29,6 @@
 /* The bright pixels get this share of the swing, and of the sensor's saturation. */
 #define SWING_SHARE	0.85
 #define SATURATION_SHARE 0.8
-/* A response that reaches this share of the expected one is not saturated. */
-#define LINEAR_SHARE	0.9
 /* This share of the pixels is not counted as bright. */
 #define BRIGHT		0.95
 
@@ -42,6 +42,8 @@ struct probe {
 	const struct measurement *room;
 	/* Of the bright pixels, for each control */
 	double responses[AFE_MAX_INPUTS];
+	/* The ADC, and not the sensor, may have limited a response. */
+	bool clipped;
 };
 
 static int set_control(struct exposure_search *s, unsigned int n, double seconds)
@@ -75,7 +77,9 @@ static int capture(struct exposure_search *s, const struct probe *probe, bool li
 static int measure_responses(struct exposure_search *s, struct probe *probe)
 {
 	const struct measurement *room = probe->room;
+	double rank = s->peak ? 1 : BRIGHT;
 
+	probe->clipped = false;
 	if (capture(s, probe, true))
 		return -1;
 
@@ -83,7 +87,8 @@ static int measure_responses(struct exposure_search *s, struct probe *probe)
 		double *response = &probe->responses[n % s->num_controls];
 
 		*response = fmax(n < s->num_controls ? 0 : *response,
-				 profile_quantile(room->white[n], room->dark[n], BRIGHT));
+				 profile_quantile(room->white[n], room->dark[n], rank));
+		probe->clipped |= profile_quantile(room->white[n], NULL, rank) > TOP_LEVEL;
 	}
 
 	return 0;
@@ -137,10 +142,12 @@ static int search(struct exposure_search *s, struct probe *probe, double wanted)
 	for (unsigned int n = 0; n < s->num_controls; n++) {
 		double response = probe->responses[n], level = wanted;
 
-		if (response < LINEAR_SHARE * per_s[n] * s->controls[n].seconds)
+		if (response < LINEAR_SHARE * per_s[n] * s->controls[n].seconds) {
 			level = SATURATION_SHARE * response;
-		else
+			s->controls[n].saturation = probe->clipped ? 0 : response;
+		} else {
 			per_s[n] = response / s->controls[n].seconds;
+		}
 
 		if (set_control(s, n, level / per_s[n]))
 			return -1;
@@ -179,7 +186,8 @@ int exposure_begin(struct exposure_search *s)
 
 	s->num_controls = dev->info.lights ? layout->num_inputs : 1;
 	s->range = status.exposure_range;
-	s->range.max = fmin(s->range.max, hz ? LINE_SHARE / hz / s->num_controls : LONGEST_S);
+	s->range.max = fmin(s->range.max, hz ? LINE_SHARE / hz / s->num_controls :
+			    s->peak ? LONGEST_PEAK_S : LONGEST_S);
 
 	for (unsigned int n = 0; n < s->num_controls; n++) {
 		s->controls[n].fixed = s->keep || is_given(s, n);

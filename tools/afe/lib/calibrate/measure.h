@@ -10,6 +10,8 @@
 
 /* Levels run from 0 to 1 over the ADC's range, and grow with light. */
 #define NO_LIGHT	0.01
+/* A mean above this level is at the top of the range, but for its rounding. */
+#define TOP_LEVEL	0.9999
 /* The least rms, as a share of the light, that counts as flicker */
 #define MIN_FLICKER	0.003
 /* Fewer lines show neither a trend nor an outlier. */
@@ -128,8 +130,9 @@ void survey_pixels(struct survey *survey, double least);
 int survey_check(const struct survey *survey);
 void survey_warn(const struct survey *survey);
 bool survey_sees_spectrum(const struct survey *survey);
-/* These are for a calibration that has no white. */
+/* These are for a calibration that has no white strip. */
 int survey_dark_pixels(struct survey *survey);
+double survey_peak(const struct survey *survey);
 void survey_warn_of_masked(const struct survey *survey);
 
 /* references.c */
@@ -160,12 +163,17 @@ int measure(struct measurement *m);
 
 /* exposure.c */
 
+/* A response that reaches this share of the expected one is not saturated. */
+#define LINEAR_SHARE	0.9
+
 /* The caller fills in the first part. */
 struct exposure_search {
 	const struct capture_plan *plan;
 	const struct afe_timing *timing;
 	/* The exposures stay as they are, even those that @timing does not give. */
 	bool keep;
+	/* The highest pixel counts, and not the bright part of the line. */
+	bool peak;
 
 	/* One for each light, or else one for all inputs */
 	unsigned int num_controls;
@@ -175,6 +183,8 @@ struct exposure_search {
 		double seconds;
 		/* The share of that which exposure_shorten() last gave it */
 		double share;
+		/* The response at which the sensor saturated, or 0 if it did not */
+		double saturation;
 	} controls[AFE_MAX_INPUTS];
 	struct afe_range range;
 };

@@ -21,6 +21,9 @@
 /* A plateau has this share of the pixels, and so many standard errors more than is usual. */
 #define PLATEAU_SHARE	0.2
 #define PLATEAU_SIGMAS	7
+/* The pixels at the very top are compared with those in so many such widths below them. */
+#define CROWD_WIDTHS	5
+#define MIN_CROWD	4
 
 /* The usual step from one active pixel to the next */
 static double roughness(const struct profile *profile)
@@ -110,6 +113,26 @@ static unsigned int count_at_top(const struct profile *white, const struct profi
 	return count;
 }
 
+/* An input at its voltage limit gives one level to the brightest pixels, however few they are. */
+static bool has_crowded_top(const struct survey *s, double width)
+{
+	double top = profile_summary(s->white, s->dead).brightest, usual = 0;
+	unsigned int count = 0;
+
+	for (unsigned int x = 0; x < s->white->count; x++) {
+		double widths_below = (top - s->white->columns[x].level) / width;
+
+		if (s->dead[x] || widths_below > 1 + CROWD_WIDTHS)
+			continue;
+		if (widths_below <= 1)
+			count++;
+		else
+			usual += 1.0 / CROWD_WIDTHS;
+	}
+
+	return count >= MIN_CROWD + 2 * usual + PLATEAU_SIGMAS * sqrt(usual) && usual;
+}
+
 /*
  * Saturated pixels have lost their differences. An amplifier at its limit gives them
  * all one level, and wells that are full give them one response.
@@ -127,5 +150,5 @@ bool has_plateau(const struct survey *s, unsigned int lines)
 		return false;
 
 	return count_at_top(s->white, NULL, reach) >= many ||
-	       count_at_top(s->white, s->dark, reach) >= many;
+	       count_at_top(s->white, s->dark, reach) >= many || has_crowded_top(s, 2 * reach);
 }

@@ -191,8 +191,8 @@ static struct places name_places(const struct survey *s, const bool *marks)
 	return places;
 }
 
-/* Write a sentence about the ends that have no usable light. Return false if there are none. */
-static bool name_unlit_ends(const struct survey *s, char *text, size_t size)
+/* Write a sentence about the ends that have no usable light, and return their pixels' number. */
+static unsigned int name_unlit_ends(const struct survey *s, char *text, size_t size)
 {
 	const struct column *columns = s->dark->columns;
 	unsigned int count = s->dark->count, first = 0, end = count;
@@ -202,7 +202,7 @@ static bool name_unlit_ends(const struct survey *s, char *text, size_t size)
 	while (first < end && s->dead[end - 1])
 		end--;
 	if (first == end || (first < 2 && count - end < 2))
-		return false;
+		return 0;
 
 	for (unsigned int x = 0; x < count; x++)
 		s->marks[x] = x < first || x >= end;
@@ -211,7 +211,7 @@ static bool name_unlit_ends(const struct survey *s, char *text, size_t size)
 		    s->label, name_places(s, s->marks).text, columns[first].pixel,
 		    columns[end - 1].pixel + 1 - columns[first].pixel);
 
-	return true;
+	return first + count - end;
 }
 
 /* Mark the pixels whose black stands out, and fail if they are too many. */
@@ -237,6 +237,18 @@ int survey_dark_pixels(struct survey *s)
 
 	return afe_fail(s->afe, "%s: %u of %u pixels are hot, at %s; is the sensor in the dark?",
 			s->label, s->num_dead, count, name_places(s, s->dead).text);
+}
+
+/* Return the highest response of a working pixel. */
+double survey_peak(const struct survey *s)
+{
+	double peak = 0;
+
+	for (unsigned int x = 0; x < s->dark->count; x++)
+		if (!s->dead[x])
+			peak = fmax(peak, response(s, x));
+
+	return peak;
 }
 
 /* A bad bus scatters its dark pixels, whereas those of a spectrum lie together. */
@@ -267,7 +279,7 @@ int survey_check(const struct survey *s)
 	char text[512];
 
 	if (s->num_dead == count || s->num_dead > ceil(MAX_DEAD * count)) {
-		bool unlit_ends = name_unlit_ends(s, text, sizeof(text));
+		bool unlit_ends = 2 * name_unlit_ends(s, text, sizeof(text)) > s->num_dead;
 		bool spectrum = survey_sees_spectrum(s);
 
 		afe_fail_as(s->afe, unlit_ends || spectrum ? AFE_FAILED : AFE_BAD_BUS,

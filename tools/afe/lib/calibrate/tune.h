@@ -2,27 +2,55 @@
 #ifndef AFE_TUNE_H
 #define AFE_TUNE_H
 
+#include <math.h>
+
 #include "calibrate/measure.h"
 
+/* The least level for black, and how far black may end from its pedestal */
+#define PEDESTAL	0.02
+#define BLACK_TOLERANCE	0.015
+/* The level for black while its noise is not known */
+#define SAFE_BLACK	0.10
+/* How far the offset may move black to make up for the size of a gain step */
+#define BLACK_SLACK	0.007
+/* How far white may end from its target, as a share of that */
+#define WHITE_TOLERANCE	0.02
+/* A gain may exceed the lowest by this factor more than the datasheet's law says. */
+#define GAIN_EXCESS	1.1
+/* The error of a move of the clamp DAC, as a share of that move */
+#define CLAMP_ERROR	0.15
+/* The lowest level for white that can be asked for */
+#define LEAST_WHITE	0.3
+
 /*
- * What is known of one input. With the offset DAC at code c and a gain of g,
+ * What is known of one input. Its voltages count in the direction of white, so that
  *
- *	the darkest pixel is at		zero + g * (base + step * c),
- *	the brightest white		g * swing above that.
+ *	the darkest pixel's level is	zero + per_mv * (black_mv + offset - reference),
+ *	and the brightest white is	per_mv * swing_mv above that.
  */
 struct channel {
 	struct afe *afe;
 	unsigned int input;
 	const char *label;
+	/* The settings. The true gain is in @per_mv. */
 	double gain;
 	int offset;
 
-	double base;
-	double step;
-	double swing;
+	double per_mv;
+	/* @per_mv over @gain, at the lowest gain */
+	double unit_per_mv;
+	double black_mv;
+	double swing_mv;
 	double pedestal;
 	/* For white. It is below the tuner's if the lamp flickers. */
 	double target;
+
+	/* The settings of the last dark capture */
+	struct {
+		double gain;
+		int offset;
+		double reference_mv;
+	} last;
 
 	/* The latest of their kind, and in the end the shading */
 	struct profile dark;
@@ -36,6 +64,18 @@ struct channel {
 	double stray;
 	/* The gain that the input had at the start */
 	double given_gain;
+	/* The signal at which the sensor saturates, or 0 if that was not seen */
+	double saturation_mv;
+};
+
+/* What the gains and the exposure are chosen by */
+enum tune_goal {
+	/* The brightest pixel on the white strip */
+	TUNE_STRIP,
+	/* The highest peak of a source such as a spectrum */
+	TUNE_PEAK,
+	/* Nothing: both stay as they are, and the light stays off. */
+	TUNE_BLACK,
 };
 
 /* The caller fills in the first part, all but @plan.falling. */
@@ -44,9 +84,8 @@ struct tuner {
 	/* For the shading */
 	unsigned int lines;
 	double target;
-	const struct afe_timing *timing;
-	/* Keep the gains and the exposure, and measure black alone. */
-	bool dark_only;
+	const struct afe_setup *setup;
+	enum tune_goal goal;
 	/* For the profiles and surveys. The caller frees it. */
 	struct pool pool;
 	/* The strip callback has been told to show the strip. */
@@ -55,16 +94,75 @@ struct tuner {
 	struct exposure_search exposure;
 	struct afe_range gains;
 	struct afe_range offsets;
-	/* The level of no signal */
+	double offset_step_mv;
+	/* The level of no signal, by the datasheet */
 	double zero;
-	/* 1 if a higher offset code raises the level, else -1 */
+	/* 1 if light raises the sensor's voltage, else -1 */
 	int up;
-	/* For the lamp to become steady */
+	struct clamp clamp;
+	/* Black is measured from the clamp level, and not from the sensor's reset level. */
+	bool follows_clamp;
+	/* With TUNE_PEAK, the input that has the peak. The others get the same gain. */
+	const struct channel *leader;
+	/* The lamp made no difference to any input. */
+	bool no_light;
+	/* CDS saw no light, and single-ended sampling is now in use. */
+	bool left_cds;
+	/* The wait for the lamp to become steady, and whether the user has heard that it did not */
 	double waited_s;
+	bool lamp_unsteady;
+	/* One for each input of the layout, up to @end */
 	struct channel channels[AFE_MAX_INPUTS];
+	const struct channel *end;
 };
 
-int tune(struct tuner *tuner);
-void tune_warn(const struct tuner *tuner);
+static inline double limited(double value, double min, double max)
+{
+	return fmin(fmax(value, min), max);
+}
+
+/* Return whether the white of this input decides its gain. */
+static inline bool sets_gain(const struct tuner *t, const struct channel *ch)
+{
+	return t->goal == TUNE_STRIP || t->leader == ch;
+}
+
+/* A sensor that is near its saturation has no more to give, so the highest gain is enough. */
+static inline double least_white(const struct channel *ch)
+{
+	return (ch->saturation_mv ? LEAST_WHITE : ch->target) * (1 - WHITE_TOLERANCE);
+}
+
+/* tune.c */
+int tune(struct tuner *t);
+
+/* model.c */
+double reference_mv(const struct tuner *t);
+double offset_mv(const struct tuner *t, double code);
+double black_level(const struct tuner *t, const struct channel *ch);
+double black_doubt(const struct tuner *t, const struct channel *ch);
+double white_level(const struct tuner *t, const struct channel *ch);
+bool white_is_near(const struct tuner *t, const struct channel *ch);
+double missing_mv(const struct tuner *t, const struct channel *ch, double level);
+double clamp_way_mv(const struct tuner *t, double *room_mv);
+double wanted_gain(const struct tuner *t, const struct channel *ch);
+void anchor_black(const struct tuner *t, struct channel *ch, double level);
+void learn_white(const struct tuner *t, struct channel *ch, double level);
+void learn_gain(const struct tuner *t, struct channel *ch, double gain);
+
+/* levels.c */
+int capture_profiles(struct tuner *t, struct measurement *m, bool light);
+int find_black(struct tuner *t);
+int raise_gains(struct tuner *t);
+int settle_black(struct tuner *t);
+
+/* verdict.c */
+int refuse_black(const struct tuner *t, const struct channel *ch, double miss, bool clipped);
+int check_light(struct tuner *t);
+int check_swing(const struct tuner *t, const struct channel *ch, double excess);
+int check_stray_light(const struct tuner *t, struct channel *ch);
+int check_result(const struct tuner *t, struct channel *ch);
+int suggest_cause(const struct tuner *t);
+void tune_warn(const struct tuner *t);
 
 #endif

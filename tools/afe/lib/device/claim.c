@@ -97,12 +97,18 @@ static int open_buffer(struct afe_device *dev, unsigned int input_mask, size_t s
 		       double timeout_s)
 {
 	int ret = link_start(dev->link, input_mask, scans, timeout_s);
+	bool several = input_mask & (input_mask - 1);
 
 	if (!ret)
 		return 0;
 	if (ret == -EBUSY)
 		return in_use(dev);
-	if (ret == -EINVAL && (input_mask & (input_mask - 1)))
+	if (ret == -EINVAL && several && dev->info.lights &&
+	    attr_is(dev, "color_mode", "pixel-by-pixel") > 0)
+		return invalid(dev->afe,
+			       "a contact sensor's colors come line by line, so the node of the %s needs wlf,auto-cycle and wlf,forced-input",
+			       dev->info.part);
+	if (ret == -EINVAL && several)
 		return invalid(dev->afe,
 			       "%s refuses several inputs in this mode (dmesg says why)%s",
 			       dev->info.part, advice(dev->afe, AFE_CHOOSE_INPUT));

@@ -26,9 +26,10 @@ static int check_drivers(struct afe_device *dev)
 {
 	static const char needed[][AFE_WORD_SIZE] = {
 		"stream_count", "stream_all_channels", "analog_change_count", "analog_settled",
-		"fwnode_path", "stream_in_use", TIMER_ATTR("motion_change_count"),
-		TIMER_ATTR("step_timeout"), TIMER_ATTR("step_limit"), TIMER_ATTR("step_count"),
-		TIMER_ATTR("trigger_gapless_count"),
+		"fwnode_path", "stream_in_use", "in_voltage_calibbias_scale",
+		TIMER_ATTR("motion_change_count"), TIMER_ATTR("step_timeout"),
+		TIMER_ATTR("step_limit"), TIMER_ATTR("step_count"),
+		TIMER_ATTR("trigger_gapless_count"), TIMER_ATTR("sensor"),
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(needed); i++) {

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A front end's gains, offsets, clamp level and modes. */
+/* A front end's gains and offsets, and the names of its attributes. */
 
 #include <math.h>
 #include <string.h>
@@ -35,8 +35,8 @@ struct attr_name exposure_attr(const struct afe_device *dev, unsigned int input)
 }
 
 /* @what is the user's word for @attr, whose limits are in @available. */
-static int set_in_range(struct afe_device *dev, const char *what, const char *attr,
-			const char *available, double value)
+int set_in_range(struct afe_device *dev, const char *what, const char *attr, const char *available,
+		 double value)
 {
 	struct afe_range range;
 	int ret = try_number(dev, attr, round(value * 1e6) / 1e6, available, &range);
@@ -77,52 +77,4 @@ int afe_device_level(struct afe_device *dev, enum afe_level_kind kind, struct af
 		return -1;
 
 	return get_number(dev, input_attr(dev, gray_input(&dev->info), attr).text, value);
-}
-
-static int set_clamp(struct afe_device *dev, unsigned int code)
-{
-	double offset, scale;
-
-	if (link_lacks(dev->link, "out_voltage0_raw"))
-		return invalid(dev->afe,
-			       "this board sets the clamp level with an external voltage");
-
-	if (set_in_range(dev, "clamp", "out_voltage0_raw", "out_voltage0_raw_available", code) ||
-	    get_number(dev, "out_voltage0_offset", &offset) ||
-	    get_number(dev, "out_voltage0_scale", &scale))
-		return -1;
-
-	note(dev->afe, "clamp %u, which is %.0f mV", code, (code + offset) * scale);
-
-	return 0;
-}
-
-/* @mode is a value of either sampling_mode or color_mode. */
-static int set_mode(struct afe_device *dev, const char *mode)
-{
-	char sampling[AFE_WORD_SIZE], color[AFE_WORD_SIZE];
-	int ret = try_text(dev, "sampling_mode", mode);
-
-	if (ret == REFUSED)
-		ret = try_text(dev, "color_mode", mode);
-	if (ret != REFUSED)
-		return ret;
-
-	if (get_text(dev, "sampling_mode_available", sampling) ||
-	    get_text(dev, "color_mode_available", color))
-		return -1;
-
-	return invalid(dev->afe, "mode '%s' is not available; this %s has: %s %s", mode,
-		       dev->info.part, sampling, color);
-}
-
-int apply_setup(struct afe_device *dev, const struct afe_setup *setup)
-{
-	for (size_t i = 0; i < ARRAY_SIZE(setup->modes) && setup->modes[i]; i++) {
-		if (set_mode(dev, setup->modes[i]))
-			return -1;
-		note(dev->afe, "mode %s", setup->modes[i]);
-	}
-
-	return setup->set_clamp ? set_clamp(dev, setup->clamp) : 0;
 }

@@ -11,9 +11,41 @@ struct attr_name {
 struct attr_name input_attr(const struct afe_device *dev, unsigned int input, const char *attr);
 const char *light_name(const struct afe_device *dev, unsigned int input);
 struct attr_name exposure_attr(const struct afe_device *dev, unsigned int input);
+int set_in_range(struct afe_device *dev, const char *what, const char *attr, const char *available,
+		 double value);
 int set_gain(struct afe_device *dev, unsigned int input, double *gain);
 int set_offset(struct afe_device *dev, unsigned int input, int code);
+
+/* setup.c */
+bool sampling_is_given(const struct afe_setup *setup);
+int use_single_ended(struct afe_device *dev);
 int apply_setup(struct afe_device *dev, const struct afe_setup *setup);
+
+/* clamp.c */
+
+/* In the order of out_voltage0_scale_available */
+enum clamp_range { CLAMP_NARROW, CLAMP_WIDE };
+
+struct clamp {
+	struct afe_device *dev;
+	/* The board makes the level, with vrlc-supply. */
+	bool external;
+	/* The chip's DAC makes it, and the user has not chosen its code. */
+	bool adjustable;
+	/* By the datasheet, or by the tree. It is 0 if vrlc-supply states no voltage. */
+	double mv;
+	/* The DAC's level is (@code + @offset) * @step_mv. */
+	double code;
+	double offset;
+	double step_mv;
+	struct afe_range codes;
+};
+
+int clamp_read(struct clamp *clamp, struct afe_device *dev, const struct afe_setup *setup);
+int clamp_use_range(struct clamp *clamp, enum clamp_range range);
+int clamp_use_code(struct clamp *clamp, double code);
+int clamp_move(struct clamp *clamp, double mv, bool keep_range);
+void clamp_note(const struct clamp *clamp);
 
 /* snapshot.c */
 const char *settings_find(const struct afe_settings *settings, const char *name);

@@ -70,7 +70,7 @@ def bus_log(board: Board) -> str:
 
 def ideal_scan(board: Board, lines: int) -> Array:
     with changed(board, ideal=1):
-        board.set(in_voltage0_calibbias=128)
+        board.set(in_voltage0_calibbias=128, out_voltage0_scale=170, out_voltage0_raw=15)
         return scan(board, f"--exposure 3ms --gain 4 -n {lines}").pixels
 
 
@@ -108,8 +108,25 @@ def test_calibrated_scan(boards: Boards, photograph: Array, name: str, lines: in
 
     error = errors(scan(board, f"-c a.cal -n {lines}").pixels, photograph)
     print(f"{name}: {psnr_db(error):.1f} dB")
-    assert psnr_db(error) >= 40
+    assert psnr_db(error) >= 45
     assert int(board.run("cat $SIM/steps").text) >= lines
+
+
+@pytest.mark.long
+def test_a_peak_stays_below_the_sensors_saturation(boards: Boards) -> None:
+    """The head stands on the photograph's first row. The sensor saturates at 0.6 V."""
+    board = boards["ice40"]
+    with changed(board, dark_uv=700_000, white_strip=0):
+        result = board.run(f"afe-calibrate -d $ID {PATIENT} --lamp lamp$BOARD --dark-only "
+                           "--exposure auto -n 8 -o a.cal")
+        assert float(re.findall(r"saturates (\S+) V", result.err)[0]) == pytest.approx(0.59, 0.06)
+        [saturation] = re.findall(r"\nsaturation (\d+)\n", (board.guest.dir / "a.cal").read_text())
+        line = scan(board, "-c a.cal -n 1").pixels
+        with changed(board, light_percent=50):
+            half = scan(board, "-c a.cal -n 1").pixels
+    assert line.max() == pytest.approx(0.88 * 65535, rel=0.04)
+    assert line.max() == pytest.approx(0.8 * int(saturation), rel=0.05)
+    assert line.max() == pytest.approx(2 * half.max(), rel=0.01)
 
 
 @pytest.mark.long

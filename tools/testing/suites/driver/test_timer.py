@@ -40,6 +40,7 @@ BOARDS = {
         &afe { wlf,capture-layout = "samples"; };
         &timer { wlf,sensor = "contact"; wlf,transfer-pulse-ns = <1000>; };""",
     "plain": "wm8198",
+    "forgetful": '#include "cis.dts"\n&sim { wlf,no-reset-level; };',
     "adi": ON_AN_ENGINE % ("adi-axi-dmac", 4096, "wlf,packet-bytes = <8192>;"),
     "xilinx": ON_AN_ENGINE % ("xilinx-axi-dma", 4096, "wlf,packet-bytes = <512>;"),
     "adi-unpadded": ON_AN_ENGINE % ("adi-axi-dmac", 3694, ""),
@@ -49,6 +50,9 @@ BOARDS = {
     "two-outputs": '#include "tcd1304.dts"\n&timer { wlf,sensor = "tcd1708"; };',
     "short-pairs": '#include "tcd1708.dts"\n&afe { wlf,line-length = <7592>; };',
     "no-pulse": '#include "cis.dts"\n&timer { /delete-property/ wlf,transfer-pulse-ns; };',
+    "no-sensor": '#include "cis.dts"\n&timer { wlf,sensor = "s11639"; };',
+    "no-cycle": """#include "cis.dts"
+        &afe { /delete-property/ wlf,auto-cycle; /delete-property/ wlf,forced-input; };""",
     "slots": '#include "cis.dts"\n&sim { wlf,stored-slots = <2>; };',
     "no-pin": '#include "cis.dts"\n&timer { wlf,inverted-pins = "clock0", "clock4"; };',
 }
@@ -145,15 +149,93 @@ def test_calibrated_scan(boards: Boards, photograph: Array, name: str, lines: in
 
     # The exposure does the work, and the LEDs' windows make up for their strengths.
     gains = [float(value) for key, value in settings.items() if key.endswith("gain")]
-    assert max(gains) < (1.5 if name == "ccd" else 1.2)
     assert name != "cis" or max(gains) < 1.05 * min(gains)
+    # White gets 80 % of the volts from black to the input's limit, where that comes first.
+    if room_v := {"cis": 2.13, "tcd1304": 2.75, "tcd1304-2mhz": 2.75}.get(name):
+        assert max(gains) == pytest.approx(0.88 * 3 / (0.8 * room_v), rel=0.05)
+    else:
+        assert max(gains) < (1.5 if name == "ccd" else 1.2)
 
     timer(board, "for f in $T/*integration_time; do echo 0.02 >$f; done")
     error = errors(scan(board, f"-c a.cal -n {lines}").pixels, photograph)
     print(f"{name}: {psnr_db(error):.1f} dB")
-    assert psnr_db(error) >= 40 and abs(error[0].mean()) < 0.003
+    assert psnr_db(error) >= 45 and abs(error[0].mean()) < 0.003
     assert int(board.run("cat $SIM/steps").text) == lines
     assert timer(board, "cat $T/step_enable") == "0"
+
+
+def quality_db(board: Board, photograph: Array, name: str = "a.cal") -> float:
+    return psnr_db(errors(scan(board, f"-c {name} -n 24").pixels, photograph))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("black_v, flaws", [(1.5, ""), (3.5, "worst-chip")])
+def test_a_tcd1304_with_any_black(boards: Boards, photograph: Array, black_v: float,
+                                  flaws: str) -> None:
+    board = boards["tcd1304-2mhz"]
+    with changed(board, dark_uv=round(1e6 * (2.75 - black_v)), flaws=flaws):
+        checked = board.run(f"afe-calibrate --check-bus -d $ID {PATIENT} --lamp lamp$BOARD")
+        assert checked.text.startswith("The bus is sound.")
+
+        calibrate(board, "-n 16")
+        raw, offset, scale = (float(board.get(f"out_voltage0_{name}"))
+                              for name in ("raw", "offset", "scale"))
+        assert (raw + offset) * scale / 1000 == pytest.approx(black_v, abs=0.4)
+        board.set(out_voltage0_raw=0)
+        assert quality_db(board, photograph) >= 45
+
+
+@pytest.mark.long
+def test_a_tree_that_forgets_the_reset_level(boards: Boards, photograph: Array) -> None:
+    board = boards["forgetful"]
+    command = f"afe-calibrate -d $ID {PATIENT} --lamp lamp$BOARD --settle 0 -n 16 -o a.cal"
+    refused = board.run(f"{command} --mode cds --exposure 1ms", check=False)
+    assert refused.status == FAILED and "no light" in refused.err
+
+    assert "lacks the line 'wlf,no-reset-level;'" in board.run(command).err
+    board.set(sampling_mode="cds")
+    assert quality_db(board, photograph) >= 45
+
+
+@pytest.mark.long
+def test_a_tcd1304_starts_single_ended_unless_told_otherwise(boards: Boards) -> None:
+    board = boards["tcd1304"]
+    with changed(board):
+        calibrate(board, "--mode cds --dark-only -n 4")
+        for options, mode in ("", "single-ended"), ("-c a.cal", "cds"), ("--mode cds", "cds"):
+            assert scan(board, f"{options} -n 1").comments["sampling_mode"] == mode
+
+
+@pytest.mark.long
+def test_each_setting_of_the_clamp_shows_behind_capacitors(boards: Boards,
+                                                           photograph: Array) -> None:
+    board = boards["tcd1708"]
+    with changed(board):
+        # The signal is over a volt, and this level leaves it 0.7 V.
+        board.set(out_voltage0_raw=0)
+        calibrate(board, "-n 16")
+        good = (board.guest.dir / "a.cal").read_text()
+
+        def quality_with(**settings: object) -> float:
+            text = good
+            for name, value in settings.items():
+                text, found = re.subn(rf"(?m)^(set {name}) .*", rf"\1 {value}", text)
+                assert found == 1
+            # Without its masked pixels, the scan goes on whatever black does.
+            (board.guest.dir / "b.cal").write_text(re.sub(r"(?m)^masked .*\n", "", text))
+            return quality_db(board, photograph, "b.cal")
+
+        assert quality_with() >= 45
+        assert quality_with(clamp_mode="off") < 30 and quality_with(out_voltage0_raw=0) < 30
+        assert quality_with(clamp_mode="black-pixels", sampling_mode="single-ended") < 30
+        for position in -1, 1, 2:
+            assert quality_with(reset_sample_position=position) < 30, position
+
+        board.set(clamp_mode="off", sampling_mode="cds", reset_sample_position=0)
+        result = board.run(f"afe-calibrate -d $ID {PATIENT} --lamp lamp$BOARD --line-rate 200 -o -",
+                           check=False)
+        assert result.status == FAILED and "behind capacitors is clamped" in result.err
+    board.set(clamp_mode="reset-level")
 
 
 @pytest.mark.long
@@ -245,7 +327,12 @@ def test_the_driver_names_the_rule(boards: Boards) -> None:
     assert "at least 7594" in timer_log(boards["short-pairs"])
     assert "give the WM8216 one channel" in timer_log(boards["one-output"])
     assert "a WM8216 with both channels" in timer_log(boards["two-outputs"])
-    assert "wlf,transfer-pulse-ns must be" in timer_log(boards["no-pulse"])
+    assert "wlf,transfer-pulse-ns is missing" in timer_log(boards["no-pulse"])
+    assert re.search('"s11639", and must be one of "tcd1304" .* "contact"$',
+                     timer_log(boards["no-sensor"]), re.M)
+    result = capture(boards["no-cycle"], "-n 1 -o a.ppm")
+    assert result.status == FAILED and "needs wlf,auto-cycle" in result.err
+    assert "--input" not in result.err and "needs wlf,auto-cycle" in boards["no-cycle"].log()
     assert "wlf,stored-slots must be 2" in timer_log(boards["slots"])
     assert 'no pin "clock4"' in timer_log(boards["no-pin"])
 

@@ -215,6 +215,8 @@ def test_external_references(boards: dict[str, Board]) -> None:
     # VRLCDACPD, ADCREFPD and VRXPD
     assert board.registers()[0x07] == 0x70
     assert board.run("ls $D | grep -e ^out_ -e ^reference", False).text == ""
+    assert board.get("external_clamp_level") == "1000.000"
+    assert board.get("in_voltage_calibbias_scale") == "2.000"
 
     board.sim(level_uv=-900_000)
     board.set(in_voltage0_hardwaregain=0.66)

@@ -84,7 +84,8 @@ def example() -> Iterator[Board]:
 
 @pytest.fixture(scope="module")
 def vm() -> Iterator[Guest]:
-    with boot(*PARTS, *map(whole_board, blocks("dts"))) as booted:
+    external_clamp = '#include "wm8198.dts"\n&afe { vrlc-supply = <&dvdd2>; };'
+    with boot(*PARTS, *map(whole_board, blocks("dts")), external_clamp) as booted:
         yield booted
 
 

@@ -55,10 +55,9 @@ def pixels(path: Path) -> Floats:
 def test_spectrum() -> None:
     calibrate, capture, program, run = recipe("A spectrum")
     line = np.exp(-(np.arange(200.0)[:, None] - 130) ** 2 / 8)
-    sensor = Sensor(width=200, colors=1, white_mv=30, scene=0.0)
+    sensor = Sensor(width=200, colors=1, white_mv=30, scene=line, saturation_mv=600)
     with Machine(FrontEnd(sensor, timer="shutter")) as host:
         shell(host, calibrate)
-        sensor.scene = line
         shell(host, capture)
         save(program, host.dir)
         assert shell(host, run) == f"The peak is at pixel {sensor.active.start + 130}"

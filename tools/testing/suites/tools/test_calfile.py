@@ -159,7 +159,7 @@ def test_every_truncation_is_named(read: Reader) -> None:
 
 
 @pytest.mark.parametrize("old, new, words", [
-    (rb"calibration 1", b"calibration 4", "has format version 4"),
+    (rb"calibration 1", b"calibration 5", "has format version 5"),
     (rb"^afe-", b"P6 ", "is no calibration file"),
     (rb" ", b";", "save a spreadsheet with tabs"),
     (rb"^afe-calibration ", b'"afe-calibration"\t', "and no quotes"),

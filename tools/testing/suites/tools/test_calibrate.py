@@ -116,7 +116,7 @@ def test_other_polarities(boards: Boards, name: str) -> None:
 
 @pytest.mark.long
 @pytest.mark.parametrize("sim, options", [
-    ({"light_percent": 25}, ""), ({"light_percent": 150}, ""),
+    ({"light_percent": 25}, ""), ({"light_percent": 115}, ""),
     ({"dark_uv": 150_000}, ""), ({"dark_uv": -220_000}, ""),
     ({}, "--mode single-ended"), ({}, "--mode line-by-line"), ({}, "-i blue"),
 ], ids=str)
@@ -145,7 +145,9 @@ def test_dead_pixels_marked_by_hand(board: Board, usual: bytes) -> None:
 
 MORE_FAILURES = [
     ({"light_percent": 5}, "", "", "too little light"),
-    ({"light_percent": 300}, "", "", "saturated at the lowest gain"),
+    # White would take the input below ground, on a few pixels or on all.
+    ({"light_percent": 130}, "", "", "or the input is at its limit, 2.7"),
+    ({"light_percent": 300}, "", "", "or the input is at its limit, 2.7"),
     ({"dark_uv": -400_000}, "", "", "offset out of reach: black stays too low"),
     ({"dark_uv": 300_000}, "", "", "out of reach: black stays too high"),
     ({"dark_uv": 4_000_000}, "--mode single-ended --clamp 3", "",

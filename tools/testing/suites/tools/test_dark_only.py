@@ -1,11 +1,13 @@
 # SPDX-License-Identifier: GPL-2.0
 """afe-calibrate --dark-only, for a sensor that never sees a white strip. On the stand-in."""
 
+import re
+
 import numpy as np
 import pytest
 
 from afetools import FAILED, OK, USAGE, Floats, long, read_image
-from standin import FrontEnd, Machine, Sensor
+from standin import Chip, FrontEnd, Machine, Sensor, Wiring
 
 WIDTH = 300
 X = np.arange(WIDTH)[:, None]
@@ -65,6 +67,55 @@ def test_it_needs_no_lamp_and_moves_nothing() -> None:
         assert read_image(result.out).pixels.min() > 0.95 * 65535
 
 
+@pytest.mark.parametrize("width, white_mv, saturation_mv, worst, black_mv, white", [
+    (0.1, 300, 600, False, 1600, 90), (5, 3, 1500, True, 3400, 90),
+    (0.1, 20_000, 900, True, 2500, 60), (5, 300, np.inf, False, 3900, 90)])
+def test_the_highest_peak_sets_the_exposure(width: float, white_mv: float, saturation_mv: float,
+                                            worst: bool, black_mv: float, white: int) -> None:
+    sensor = Sensor(WIDTH, colors=1, scene=spectrum(width), white_mv=white_mv, spread=0,
+                    saturation_mv=saturation_mv, dark_mv=np.where(np.isin(X, HOT), 50.0, 0))
+    wiring = Wiring(black_mv, has_reset_level=False)
+    with Machine(Chip("wm8199", sensor, wiring, worst=worst, timer="shutter")) as host:
+        result = host.run(f"afe-calibrate --dark-only --exposure auto --white {white} -o a.cal")
+        assert result.status == OK and not re.search("warning|waited", result.err), result.err
+        line = host.scan("-c a.cal -n 1 --average 64").pixels.ravel()
+        text = (host.dir / "a.cal").read_text()
+
+    assert line.max() / 65535 == pytest.approx(white / 100 - 0.02, abs=0.03)
+    assert line[[140, 200]] / line[70] == pytest.approx([0.3, 0.6], abs=0.005)
+    recorded = [int(codes) for codes in re.findall(r"\nsaturation (\d+)\n", text)]
+    assert recorded == pytest.approx([line[70] / 0.8] * (saturation_mv < np.inf), rel=0.05)
+    assert text.startswith(f"afe-calibration {3 + len(recorded)}\n")
+
+
+def test_all_inputs_get_the_gain_of_the_one_with_the_peak() -> None:
+    """Without a line timer, the gain is all that can be chosen."""
+    sensor = Sensor(WIDTH, scene=spectrum(2) * [0, 1, 0.1], spread=0)
+    with Machine(afe := FrontEnd(sensor)) as host:
+        assert host.run("afe-calibrate --dark-only --exposure AUTO -o a.cal").status == OK
+        assert [afe.gain(n) for n in range(3)] == pytest.approx([0.88 * 3000 / 1200] * 3, rel=0.02)
+
+
+@pytest.mark.parametrize("white_mv, flicker, words", [
+    (1e6, 0, "0.60 V from black, as even the shortest exposure shows"), (0, 0, "no light"),
+    (0.1, 0, "too little light"), (300, 0.1, "clips in some lines; see --white")])
+def test_a_peak_that_cannot_be_served(white_mv: float, flicker: float, words: str) -> None:
+    sensor = Sensor(WIDTH, colors=1, scene=spectrum(0.1), white_mv=white_mv, flicker=flicker,
+                    saturation_mv=np.inf if flicker else 600)
+    with Machine(FrontEnd(sensor, "shutter")) as host:
+        result = host.run("afe-calibrate --dark-only --exposure auto -o a.cal")
+        assert result.status == FAILED and words in result.err
+
+
+@pytest.mark.parametrize("black_mv", [1500, 2100, 3500])
+def test_the_clamp_level_is_found_in_the_dark(black_mv: int) -> None:
+    chip = Chip("wm8199", Sensor(colors=1, scene=0.0), Wiring(black_mv, has_reset_level=False),
+                seed=black_mv, worst=True, timer="shutter")
+    with Machine(chip) as host:
+        assert host.run("afe-calibrate --dark-only --gain 7 -o a.cal").status == OK
+        assert 0.005 < host.scan("-n 16").pixels.mean(axis=0).min() / 65535 < 0.035
+
+
 def test_light_is_told() -> None:
     with Machine(afe := spectrometer()) as host:
         afe.sensor.stray = spectrum(30)
@@ -83,6 +134,8 @@ def test_a_spectrum_is_told_of_the_option(timer: str | None, width: float, floor
 
 @pytest.mark.parametrize("options, status, words", [
     ("--gain 2", USAGE, "--dark-only"), ("--dark-only --white 80", USAGE, "--white"),
+    ("--dark-only --exposure auto --gain 2", USAGE, "--gain"),
+    ("--dark-only --exposure auto --exposure 1ms", USAGE, "either auto or a time"),
     ("--dark-only --white-pixels 24:4", USAGE, "--white-pixels"),
     ("--dark-only --reference-command true", USAGE, "--reference-command"),
     ("--dark-only --gain 9", FAILED, "gain 9 is out of range"),

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from afetools import FAILED, PATIENT, Floats, read_calibration, read_image, scan
+from afetools import FAILED, PATIENT, Floats, changed, read_calibration, read_image, scan
 from afevm import scene
 from datasheet import PARTS, Array
 from guest import Board, Result, boot
@@ -20,6 +20,7 @@ pytestmark = pytest.mark.long
 MIN_PSNR_DB = 40
 MIN_CLEAN_PSNR_DB = 45
 MAX_STRIPES = 0.003
+ENGINES = "adi-dmac", "xilinx-dma", "soc-fifo"
 WHITE_PIXELS = "--white-pixels 624:32"
 BACKWARDS_CCD = """#include "wm8199.dts"
     &sim { row-distance-millirows = <(-2500)>; };"""
@@ -38,7 +39,7 @@ def photograph() -> Array:
 
 @pytest.fixture(scope="module")
 def boards() -> Iterator[dict[str, Board]]:
-    sources = {name: name for name in (*PARTS, "bench")} | WM8213_FORMATS | {
+    sources = {name: name for name in (*PARTS, *ENGINES, "bench")} | WM8213_FORMATS | {
         "forwards": "wm8199-ccd", "backwards": BACKWARDS_CCD}
     with boot(*sources.values()) as vm:
         yield dict(zip(sources, vm.boards))
@@ -102,7 +103,7 @@ def test_calibrated_scan(boards: dict[str, Board], part: str, photograph: Array,
 
     streams = board.stats()["streams"]
     calibrate(board)
-    assert board.stats()["streams"] - streams <= 7
+    assert board.stats()["streams"] - streams <= 9
 
     levels = read_calibration(board.guest.dir / "a.cal").levels / top
     dark, white = (1 - levels if inverted else levels).T
@@ -116,7 +117,7 @@ def test_calibrated_scan(boards: dict[str, Board], part: str, photograph: Array,
     error = errors(scan(board, f"-c a.cal -n {lines}").pixels, photograph)
     invert()
     print(f"calibrated {psnr_db(error):.1f} dB, {100 * stripes(error):.3f} %")
-    assert psnr_db(error) >= MIN_PSNR_DB and stripes(error) < MAX_STRIPES
+    assert psnr_db(error) >= MIN_CLEAN_PSNR_DB and stripes(error) < MAX_STRIPES
     # No dead pixel is left, and no bad first line.
     assert abs(error.mean(axis=0)).max() < 0.02
     assert abs(error.mean(axis=1)).max() < MAX_STRIPES
@@ -136,7 +137,7 @@ def test_row_distance(boards: dict[str, Board], photograph: Array) -> None:
 
     forwards, backwards = boards["forwards"], boards["backwards"]
     calibrate(forwards)
-    assert quality(forwards, 0) < 30 < MIN_PSNR_DB <= quality(forwards, 4)
+    assert quality(forwards, 0) < 30 < MIN_CLEAN_PSNR_DB <= quality(forwards, 4)
 
     # A source that stops before the lines that are held back still gives its picture.
     forwards.sim(fault=f"stop {300 * 632 * 12 + 1000}")
@@ -184,6 +185,28 @@ def test_each_bus_format_of_a_wm8213(boards: dict[str, Board], photograph: Array
     assert checked.text.startswith("The bus is sound.")
     calibrate(boards[name])
     assert is_clean(boards[name], photograph, "a.cal", lines=150)
+
+
+@pytest.mark.parametrize("name", ENGINES)
+def test_each_dma_engine(boards: dict[str, Board], photograph: Array, name: str) -> None:
+    calibrate(boards[name])
+    assert is_clean(boards[name], photograph, "a.cal", lines=60)
+
+
+@pytest.mark.parametrize("part", PARTS)
+@pytest.mark.parametrize("seed, flaws, light_percent, black_uv", [
+    (4, "worst-chip", 100, 0), (5, "worst-chip", 40, 0), (6, "", 40, 500_000)])
+def test_other_chips(boards: dict[str, Board], photograph: Array, part: str, seed: int, flaws: str,
+                     light_percent: int, black_uv: int) -> None:
+    """A black that is far from the clamp level is sampled single-ended."""
+    board = boards[part]
+    with changed(board, seed=seed, flaws=flaws, light_percent=light_percent, dark_uv=black_uv):
+        streams = board.stats()["streams"]
+        calibrate(board, "--mode single-ended" * bool(black_uv))
+        assert board.stats()["streams"] - streams <= 9
+        error = errors(scan(board, "-c a.cal -n 60").pixels, photograph)
+    print(f"{flaws or 'typical'} at {light_percent} %: {psnr_db(error):.1f} dB")
+    assert psnr_db(error) >= MIN_CLEAN_PSNR_DB and abs(error.mean()) < MAX_STRIPES
 
 
 @pytest.fixture(scope="module")

@@ -127,6 +127,15 @@ def test_a_wrong_bus(boards: dict[str, Board], name: str) -> None:
     assert result.out.decode().endswith(VERDICTS[name])
 
 
+@pytest.mark.parametrize("name, black_uv", [
+    ("nibbles", 900_000), ("open", -900_000), ("core", -600_000), ("core", 700_000)])
+def test_the_clamp_level_is_found_on_a_wrong_bus(boards: dict[str, Board], name: str,
+                                                 black_uv: int) -> None:
+    with changed(boards[name], dark_uv=black_uv):
+        boards[name].set(sampling_mode="single-ended")
+        assert check_bus(boards[name]).out.decode().endswith(VERDICTS[name])
+
+
 def test_masked_pixels_serve_without_a_lamp(boards: dict[str, Board]) -> None:
     board = boards["nibbles"]
     board.run("mount -t tmpfs none /sys/class/leds")

@@ -10,11 +10,13 @@
 
 It follows Documentation/ABI and the datasheet, and knows nothing of pins, DMA
 engines or the bus. What depends on those needs the virtual board. test_standin.py
-compares its attributes with the drivers'.
+compares its attributes with the drivers'. A FrontEnd is exact and has no clamp DAC,
+and a Chip has the errors of a real one.
 """
 
+from .chip import Chip, Wiring
 from .frontend import FrontEnd
 from .machine import Machine
 from .sensor import Sensor
 
-__all__ = ["FrontEnd", "Machine", "Sensor"]
+__all__ = ["Chip", "FrontEnd", "Machine", "Sensor", "Wiring"]

@@ -1,29 +1,28 @@
 # SPDX-License-Identifier: GPL-2.0
-"""A WM8199 with negative video behind its driver: the attributes, the ring and the node."""
+"""An exact chip with negative video behind its driver: the attributes, the ring and the node."""
 
 import errno
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
+from fractions import Fraction
+from functools import cache, partial
 
 import numpy as np
 
-from datasheet import PARTS
+from datasheet import PARTS, Part
 
 from .device import Device, decimal, refuse
-from .sensor import Level, Sensor
+from .sensor import Floats, Level, Sensor
 from .timer import COLORS, Timer
 
-PART = PARTS["wm8199"]
-GAINS = np.array([float(PART.gain(code)) for code in range(PART.gain_codes)])
-FULL_SCALE_MV = PART.full_scale_uv / 1000
 NANO = 10 ** 9
 BATCH_LINES = 4096
 
 
-def nearest_gain(gain: float) -> float:
-    return float(GAINS[abs(GAINS - gain).argmin()])
+@cache
+def _gains(law: Callable[[int], Fraction], codes: int) -> Floats:
+    return np.array([float(law(code)) for code in range(codes)])
 
 
 @dataclass
@@ -40,8 +39,10 @@ class Stream:
 
 class FrontEnd(Device):
     def __init__(self, sensor: Sensor | None = None, timer: str | None = None,
-                 label: str | None = None, pixel_hz: int = 250_000) -> None:
-        super().__init__(PART.name, label)
+                 label: str | None = None, pixel_hz: int = 250_000,
+                 part: Part = PARTS["wm8199"]) -> None:
+        super().__init__(part.name, label)
+        self.part, self.gains = part, _gains(part.gain, part.gain_codes)
         self.sensor = sensor = sensor or Sensor()
         self.timer = Timer(timer, pixel_hz, sensor.length) if timer else None
         self.stream: Stream | None = None
@@ -70,12 +71,14 @@ class FrontEnd(Device):
             "analog_settled": lambda: int(self._changes == self._changes_settled),
             "sampling_frequency_available": f"[{pixel_hz} 1 {pixel_hz}]",
             "in_voltage_offset": 0, "in_voltage_calibbias_available": "[0 1 255]",
-            "in_voltage_hardwaregain_available": f"[{GAINS[0]:.6f} 0.000001 {GAINS[-1]:.6f}]",
+            "in_voltage_calibbias_scale": f"{part.offset_range_uv / 127_500:.3f}",
+            "in_voltage_hardwaregain_available":
+                f"[{self.gains[0]:.6f} 0.000001 {self.gains[-1]:.6f}]",
             "sampling_frequency": pixel_hz, "buffer/enable": lambda: int(bool(self.stream)),
             "buffer/data_available": self._unread_scans}
         self.setters |= {"sampling_frequency": self._set_frequency, "buffer/enable": self._enable}
         self.add_choice("sampling_mode", "single-ended cds", self._while_idle)
-        self.files["sampling_mode"] = "cds"
+        self.files["sampling_mode"] = "single-ended" if timer == "shutter" else "cds"
         self.add_choice("color_mode", "pixel-by-pixel", self._while_idle)
         self.add_choice("output_invert", "1", self._while_idle)
         for name, scans in ("buffer/length", 4096), ("buffer/watermark", 1):
@@ -85,20 +88,24 @@ class FrontEnd(Device):
             self._add_input(n)
 
     def _add_input(self, n: int) -> None:
-        name = f"in_voltage{n}"
+        name, part = f"in_voltage{n}", self.part
         self.files |= {
             f"{name}_label": COLORS[n] if self.sensor.colors == 3 else "gray",
-            f"{name}_hardwaregain": "1.000000", f"{name}_calibbias": "128",
-            f"{name}_scale": lambda: f"{FULL_SCALE_MV / PART.top / self.gain(n):.9f}",
-            f"scan_elements/{name}_index": n, f"scan_elements/{name}_type": "le:u16/16>>0"}
+            f"{name}_hardwaregain": f"{self._nearest_gain(1):.6f}", f"{name}_calibbias": "128",
+            f"{name}_scale": lambda: f"{part.full_scale_uv / 1000 / part.top / self.gain(n):.9f}",
+            f"scan_elements/{name}_index": n,
+            f"scan_elements/{name}_type": f"le:u{part.bits}/16>>0"}
         self.setters |= {f"{name}_hardwaregain": partial(self._set_gain, n),
                          f"{name}_calibbias": partial(self._set_offset, n)}
         self.add_choice(f"scan_elements/{name}_en", "0 1",
                         lambda differs: self._while_idle(False), listed=False)
 
+    def _nearest_gain(self, gain: float) -> float:
+        return float(self.gains[abs(self.gains - gain).argmin()])
+
     def gain(self, n: int) -> float:
         """Return the exact gain of an input. Its attribute has only six decimals."""
-        return nearest_gain(float(self.get(f"in_voltage{n}_hardwaregain")))
+        return self._nearest_gain(float(self.get(f"in_voltage{n}_hardwaregain")))
 
     def _while_idle(self, changes: bool) -> None:
         refuse(errno.EBUSY, self.stream)
@@ -115,8 +122,9 @@ class FrontEnd(Device):
         self.files[name] = text
 
     def _set_gain(self, n: int, text: str) -> None:
-        refuse(errno.EINVAL, not 0.99 * GAINS[0] <= decimal(text) <= 1.01 * GAINS[-1])
-        self._set_analog(f"in_voltage{n}_hardwaregain", f"{nearest_gain(decimal(text)):.6f}")
+        gain = decimal(text)
+        refuse(errno.EINVAL, not 0.99 * self.gains[0] <= gain <= 1.01 * self.gains[-1])
+        self._set_analog(f"in_voltage{n}_hardwaregain", f"{self._nearest_gain(gain):.6f}")
 
     def _set_offset(self, n: int, text: str) -> None:
         refuse(errno.EINVAL, not text.isdigit() or int(text) > 255)
@@ -174,7 +182,6 @@ class FrontEnd(Device):
         return self.source_lines - stream.lines
 
     def _convert(self, stream: Stream, count: int) -> bytes:
-        """Equations 4 to 10 of the datasheet, for an inverted output"""
         lamp: Level = self.lamp()
         exposure: Level = 1
         if self.timer:
@@ -184,10 +191,15 @@ class FrontEnd(Device):
         # A sensor's first line after a change is bad.
         if not stream.lines and self._changes != self._changes_settled:
             mv[0] /= 2
+        return self._digitize(stream, mv)
+
+    def _digitize(self, stream: Stream, mv: Floats) -> bytes:
+        """Equations 4 to 10 of the datasheet, for an inverted output"""
+        part = self.part
         dac = np.array([int(self.get(f"in_voltage{n}_calibbias")) for n in stream.inputs])
-        mv = mv[..., stream.inputs] - PART.offset_range_uv / 1000 * (2 * dac - 255) / 255
-        codes = mv * [self.gain(n) for n in stream.inputs] * PART.top / FULL_SCALE_MV
-        return bytes(codes.clip(0, PART.top).astype("<u2").tobytes())
+        mv = mv[..., stream.inputs] - part.offset_range_uv / 1000 * (2 * dac - 255) / 255
+        codes = mv * [self.gain(n) for n in stream.inputs] * part.top / (part.full_scale_uv / 1000)
+        return bytes(codes.clip(0, part.top).astype("<u2").tobytes())
 
     def advance(self, until_ns: int) -> bool:
         """Let the sensor give some of the lines that are due. Return whether there were any."""

@@ -35,6 +35,7 @@ class Timer(Device):
         self.files |= {
             "trigger_count": 0, "trigger_missed_count": 0, "trigger_gapless_count": 0,
             "exposure_change_count": 0,
+            "sensor": {"shutter": "tcd1304", "line": "two-phase-ccd", "lights": "contact"}[kind],
             "sampling_frequency": lambda: f"{1 / self.row_s():.9f}",
             "sampling_frequency_available": self._rates,
             "integration_time_available":
