@@ -140,8 +140,10 @@ static int show_strip(struct rig *rig)
 /* Get ready for a calibration. */
 int rig_prepare(struct rig *rig)
 {
+	if (!rig->dark_only)
+		return rig_need_lamp(rig) ?: show_strip(rig);
 	if (rig->needs_light)
-		return rig_need_lamp(rig) ?: rig->dark_only ? 0 : show_strip(rig);
+		return rig_need_lamp(rig);
 	if (rig_has_lamp(rig) || isatty(STDIN_FILENO))
 		return 0;
 

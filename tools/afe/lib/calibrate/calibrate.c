@@ -160,7 +160,7 @@ static void report_findings(const struct tuner *tuner)
 	struct afe *afe = tuner->plan.dev->afe;
 	double flicker = 0;
 
-	if (tuner->follows_clamp && tuner->clamp.adjustable)
+	if (clamp_moves_black(tuner))
 		clamp_note(&tuner->clamp);
 	if (tuner->leader && tuner->leader->saturation_mv)
 		note(afe, "the sensor saturates %.2f V from black",

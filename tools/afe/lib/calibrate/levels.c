@@ -135,7 +135,7 @@ static int bring_into_range(struct tuner *t)
 			return -1;
 		for (struct channel *ch = t->channels; ch < t->end; ch++)
 			clipped |= clips_at_top(ch);
-		if (!clipped || !t->follows_clamp || !t->clamp.adjustable)
+		if (!clipped || !clamp_moves_black(t))
 			break;
 
 		if (clamp_move(&t->clamp, was_mv + t->up / OFFSET_MARGIN / t->channels->per_mv,
@@ -158,7 +158,7 @@ static int measure_gain(struct tuner *t)
 		double steps = rough_black(ch) / (OFFSET_MARGIN * t->offset_step_mv * ch->per_mv);
 
 		if (steps < MIN_STEPS || clips_at_top(ch))
-			return refuse_black(t, ch, black_level(t, ch) - PEDESTAL, true);
+			return refuse_black(t, ch, black_level(t, ch) > PEDESTAL, true);
 		if (use_offset(t, ch, ch->offset - t->up * floor(steps)))
 			return -1;
 		levels[n] = profile_quantile(&ch->dark, NULL, 0.5);
@@ -232,12 +232,12 @@ static int lower_black(struct tuner *t)
 /* Fail early for a black that is far above its pedestal, where only the offset can move it. */
 static int check_reach(const struct tuner *t)
 {
-	if (is_bipolar(t) || (t->follows_clamp && t->clamp.adjustable))
+	if (is_bipolar(t) || clamp_moves_black(t))
 		return 0;
 
 	for (const struct channel *ch = t->channels; ch < t->end; ch++)
 		if (black_level(t, ch) > SAFE_BLACK)
-			return refuse_black(t, ch, 1, false);
+			return refuse_black(t, ch, true, false);
 
 	return 0;
 }
@@ -294,7 +294,7 @@ static int aim_offset(struct tuner *t, struct channel *ch, double level)
 	    (miss > 0 && black_level(t, ch) < level + ch->per_mv * t->offset_step_mv))
 		return 0;
 
-	return refuse_black(t, ch, miss, false);
+	return refuse_black(t, ch, miss > 0, false);
 }
 
 /* Return how far the masked pixels lie below @black, if that is near enough to allow for. */

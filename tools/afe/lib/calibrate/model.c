@@ -72,7 +72,7 @@ double clamp_way_mv(const struct tuner *t, double *room_mv)
 	*room_mv = fabs(offset_mv(t, t->offsets.max)) - (most - least) / 2;
 	way_mv = -t->up * (least + most) / 2;
 
-	if (!t->follows_clamp || !t->clamp.adjustable || fabs(way_mv) < OFFSET_USE * *room_mv)
+	if (!clamp_moves_black(t) || fabs(way_mv) < OFFSET_USE * *room_mv)
 		return 0;
 
 	return way_mv;

@@ -121,6 +121,12 @@ static inline double limited(double value, double min, double max)
 	return fmin(fmax(value, min), max);
 }
 
+/* Return whether the tuner can move black with the clamp DAC. */
+static inline bool clamp_moves_black(const struct tuner *t)
+{
+	return t->follows_clamp && t->clamp.adjustable;
+}
+
 /* Return whether the white of this input decides its gain. */
 static inline bool sets_gain(const struct tuner *t, const struct channel *ch)
 {
@@ -157,7 +163,7 @@ int raise_gains(struct tuner *t);
 int settle_black(struct tuner *t);
 
 /* verdict.c */
-int refuse_black(const struct tuner *t, const struct channel *ch, double miss, bool clipped);
+int refuse_black(const struct tuner *t, const struct channel *ch, bool too_high, bool clipped);
 int check_light(struct tuner *t);
 int check_swing(const struct tuner *t, const struct channel *ch, double excess);
 int check_stray_light(const struct tuner *t, struct channel *ch);

@@ -25,24 +25,24 @@
  * Black is @miss above its pedestal with the offset DAC at its end. If it has @clipped,
  * the true distance is greater than the one that the model gives.
  */
-int refuse_black(const struct tuner *t, const struct channel *ch, double miss, bool clipped)
+int refuse_black(const struct tuner *t, const struct channel *ch, bool too_high, bool clipped)
 {
 	double reach_v = t->offset_step_mv * (t->offsets.max - t->offsets.min) / 2000;
 	/* How far black lies above its reference. A black that is too low also needs a pedestal. */
-	double excess_v = -t->up * missing_mv(t, ch, miss > 0 || clipped ? 0 : ch->pedestal) / 1000;
+	double excess_v = -t->up * missing_mv(t, ch, too_high || clipped ? 0 : ch->pedestal) / 1000;
 	const char *about = clipped ? "at least" : "about";
 	const struct clamp *clamp = &t->clamp;
 	bool above = excess_v > 0;
 
 	afe_fail(ch->afe,
 		 "%s: offset out of reach: black stays too %s, as it is %s %.2f V %s the %s level and the offset DAC makes up %.2f V",
-		 ch->label, miss > 0 ? "high" : "low", about, fabs(excess_v),
+		 ch->label, too_high ? "high" : "low", about, fabs(excess_v),
 		 above ? "above" : "below", t->follows_clamp ? "clamp" : "reset", reach_v);
 
 	if (!t->follows_clamp)
 		return afe_fail(ch->afe,
 				"%s the sensor's black against its reset level; check reset_sample_position%s",
-				above ? "lower" : "raise", miss > 0 ? ", and for stray light" : "");
+				above ? "lower" : "raise", too_high ? ", and for stray light" : "");
 	if (clamp->adjustable)
 		return afe_fail(ch->afe,
 				"the clamp DAC comes no nearer than %.2f V, so %s the sensor's output by %s %.2f V",
@@ -116,7 +116,7 @@ int check_swing(const struct tuner *t, const struct channel *ch, double excess)
 	/* A swing that small clips only on top of a black that would not come down. */
 	if (ch->gain == t->gains.min &&
 	    profile_summary(&ch->white, ch->survey.dead).brightest > TOP_LEVEL)
-		return refuse_black(t, ch, 1, false);
+		return refuse_black(t, ch, true, false);
 	if (t->goal == TUNE_PEAK && ch->saturation_mv &&
 	    ch->swing_mv > LINEAR_SHARE * ch->saturation_mv)
 		return refuse_white(t, ch, "even the shortest exposure shows");

@@ -9,6 +9,11 @@
 #define RAW	"out_voltage0_raw"
 #define SCALE	"out_voltage0_scale"
 
+static double nearest_code(const struct clamp *clamp, double mv)
+{
+	return round(mv / clamp->step_mv - clamp->offset);
+}
+
 static int read_range(struct clamp *clamp)
 {
 	return get_number(clamp->dev, "out_voltage0_offset", &clamp->offset) ?:
@@ -59,15 +64,15 @@ int clamp_use_code(struct clamp *clamp, double code)
  */
 int clamp_move(struct clamp *clamp, double mv, bool keep_range)
 {
-	double code = round(mv / clamp->step_mv - clamp->offset);
+	double code = nearest_code(clamp, mv);
 
 	if (!keep_range || code < clamp->codes.min || code > clamp->codes.max) {
 		if (clamp_use_range(clamp, CLAMP_NARROW))
 			return -1;
-		if (round(mv / clamp->step_mv - clamp->offset) > clamp->codes.max &&
+		if (nearest_code(clamp, mv) > clamp->codes.max &&
 		    clamp_use_range(clamp, CLAMP_WIDE))
 			return -1;
-		code = round(mv / clamp->step_mv - clamp->offset);
+		code = nearest_code(clamp, mv);
 	}
 
 	return clamp_use_code(clamp, fmin(fmax(code, clamp->codes.min), clamp->codes.max));

@@ -235,7 +235,6 @@ def test_each_setting_of_the_clamp_shows_behind_capacitors(boards: Boards,
         result = board.run(f"afe-calibrate -d $ID {PATIENT} --lamp lamp$BOARD --line-rate 200 -o -",
                            check=False)
         assert result.status == FAILED and "behind capacitors is clamped" in result.err
-    board.set(clamp_mode="reset-level")
 
 
 @pytest.mark.long

@@ -88,6 +88,18 @@ def test_the_highest_peak_sets_the_exposure(width: float, white_mv: float, satur
     assert text.startswith(f"afe-calibration {3 + len(recorded)}\n")
 
 
+@pytest.mark.parametrize("old, new, words", [
+    ("afe-calibration 4", "afe-calibration 3", "needs version 4"),
+    ("\nsaturation ", "\nsaturation 1 ", "expected 'saturation CODES'")])
+def test_a_bad_saturation_line_is_refused(old: str, new: str, words: str) -> None:
+    with Machine(afe := spectrometer()) as host:
+        afe.sensor.saturation_mv = 600
+        assert host.run("afe-calibrate --dark-only --exposure auto -o a.cal").status == OK
+        (host.dir / "b.cal").write_text((host.dir / "a.cal").read_text().replace(old, new))
+        result = host.run("afe-capture -c b.cal -n 1 -o a.pgm")
+        assert result.status == FAILED and words in result.err
+
+
 def test_all_inputs_get_the_gain_of_the_one_with_the_peak() -> None:
     """Without a line timer, the gain is all that can be chosen."""
     sensor = Sensor(WIDTH, scene=spectrum(2) * [0, 1, 0.1], spread=0)

@@ -103,7 +103,7 @@ def test_calibrated_scan(boards: dict[str, Board], part: str, photograph: Array,
 
     streams = board.stats()["streams"]
     calibrate(board)
-    assert board.stats()["streams"] - streams <= 9
+    assert board.stats()["streams"] - streams <= 7
 
     levels = read_calibration(board.guest.dir / "a.cal").levels / top
     dark, white = (1 - levels if inverted else levels).T

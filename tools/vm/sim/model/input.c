@@ -57,7 +57,7 @@ static bool sim_chip_clamps(const struct sim_chip *chip)
  */
 static s32 sim_at_reset_sample_uv(const struct sim_chip *chip, const struct sim_video *video)
 {
-	bool mode3 = chip->wiring.ratio == 3 && !sim_chip_is(chip, SIM_WM8216);
+	bool mode3 = sim_chip_slot_mclks(chip) == 3;
 	int late = sim_chip_bits(chip, 0x03, 5, 4) - !mode3;
 
 	if (!video->has_reset_level)
