@@ -21,7 +21,7 @@ struct common_args {
 	const char *output;
 	unsigned int lines;
 	bool quiet;
-	/* "--exposure auto" sets this flag, and is refused if there is none. */
+	/* "--exposure auto" sets this flag, and is refused if the pointer is NULL. */
 	bool *auto_exposure;
 };
 

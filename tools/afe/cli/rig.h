@@ -17,6 +17,7 @@ struct rig {
 	bool quiet;
 	/* There is no strip. */
 	bool dark_only;
+	/* The calibration switches a light on, so it needs a lamp or a user. */
 	bool needs_light;
 
 	/* The line timer switches the sensor's LEDs, so there need be no lamp. */

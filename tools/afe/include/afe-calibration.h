@@ -17,7 +17,7 @@ struct afe_calibration_request {
 	struct afe_pixels white_pixels;
 	/* Measure black alone. The exposure stays, and so do the gains once these are set. */
 	bool dark_only;
-	/* With @dark_only, first choose both so that the source's highest peak reaches @white. */
+	/* With @dark_only, first fit exposure and gain so that the highest peak reaches @white. */
 	bool find_peak;
 	struct afe_level gains[AFE_MAX_LEVELS];
 	unsigned int num_gains;

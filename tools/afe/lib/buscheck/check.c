@@ -20,9 +20,9 @@ struct checker {
 	struct layout layout;
 	struct bus_record record;
 	struct afe_range gains;
-	/* If @moves_clamp, the clamp DAC's codes at which black just clips and just does not */
 	struct clamp clamp;
 	bool moves_clamp;
+	/* If @moves_clamp, the clamp DAC's codes at which black just clips and just does not */
 	int clipping_code;
 	int showing_code;
 	/* The driver's description of the bus, after a space */
@@ -225,7 +225,7 @@ static int record_step(struct checker *c, unsigned int step, const struct bus_st
 
 /*
  * Find the two codes of the clamp DAC between which black lies. No level can be believed on
- * a bus that may be wrong, but clipped samples are all alike on any bus. So this bisects for
+ * a bus that may be wrong, but clipped samples are all alike on any bus. So bisect for
  * the code at which the samples stop looking as they do at the DAC's end.
  */
 static int find_clamp(struct checker *c, const struct afe_setup *setup)

@@ -207,7 +207,7 @@ static double fit_gain(const struct bus_record *record, const struct recipe *rec
 
 	slope = fmin(fmax(products / moves, -STEP_TOLERANCE), STEP_TOLERANCE);
 	misses -= 2 * slope * products - slope * slope * moves;
-	/* Where most steps clip, noise has chosen the samples that are left. They prove nothing. */
+	/* Where most steps clip, noise has chosen the remaining samples, so a miss is no fault. */
 	if (misses > MAX_MISS * MAX_MISS * moves || misses / count > (double)range * range / 48)
 		return count < 2 * num_samples(record) ? 0 : -1;
 

@@ -9,7 +9,7 @@
 /* So many samples of each input in each step are enough to see through noise. */
 #define WANTED_SAMPLES	512
 #define MAX_PIXELS	64
-/* With those samples, an open line's share of ones differs by 0.03 rms between two steps. */
+/* Over WANTED_SAMPLES, an open line's share of ones differs by 0.03 rms between steps. */
 #define ALIKE_SHARE	0.25
 
 struct bus_step bus_step(const struct bus_record *record, unsigned int step)

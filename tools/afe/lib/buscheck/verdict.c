@@ -269,7 +269,7 @@ void bus_judge(const struct bus_record *record, struct afe_bus_report *report)
 
 	rank(&ranking);
 	wiring = choose(&ranking);
-	/* A wrong latency puts higher bits in the lowest one's place, and those look mixed. */
+	/* A wrong latency puts higher bits in the lowest bit's place, so the beats look mixed. */
 	mendable = wiring && !mends(format, &(struct bus_wiring) { }, wiring);
 
 	if (!ranking.count || (wiring && bus_clipped_lines(record, wiring).wrong)) {

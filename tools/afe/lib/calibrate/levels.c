@@ -93,8 +93,9 @@ static int capture_raised(struct tuner *t)
 }
 
 /*
- * This level is the furthest from white. Single-ended, any black within the DAC's reach
- * is then above the bottom of the ADC's range. Behind capacitors, it leaves the most room.
+ * Set the clamp level that is furthest from white. With single-ended sampling, any black
+ * within the DAC's reach is then above the bottom of the ADC's range. Behind capacitors,
+ * this clamp level leaves the signal the most room.
  */
 static int clamp_at_dark_end(struct tuner *t)
 {
@@ -124,7 +125,7 @@ static int start_clamp(struct tuner *t)
 	return clamp_at_dark_end(t);
 }
 
-/* The ADC's range may be shorter than the clamp DAC's, so move on by most of that range. */
+/* The ADC's range may be shorter than the clamp DAC's, so step by most of the ADC's range. */
 static int bring_into_range(struct tuner *t)
 {
 	for (unsigned int tries = 0; tries < MAX_TRIES; tries++) {
@@ -148,7 +149,7 @@ static int bring_into_range(struct tuner *t)
 	return 0;
 }
 
-/* Move black down a safe way with the offset DAC, and measure the true gain by that. */
+/* Move black down a safe way with the offset DAC, and measure the true gain by the move. */
 static int measure_gain(struct tuner *t)
 {
 	double levels[AFE_MAX_INPUTS], moves_mv[AFE_MAX_INPUTS];
@@ -185,7 +186,7 @@ static int measure_gain(struct tuner *t)
 	return 0;
 }
 
-/* Move the clamp level most of the way to black, which a move that is too long would clip. */
+/* Move the clamp level most of the way to black. A move past black would clip the samples. */
 static int approach_black(struct tuner *t)
 {
 	double room_mv, way_mv = clamp_way_mv(t, &room_mv), was_mv = t->clamp.mv;
@@ -201,8 +202,8 @@ static int approach_black(struct tuner *t)
 		return -1;
 
 	/*
-	 * Behind capacitors, black moves with the clamp level. Such a black is too near that
-	 * level to need the other range, whose errors could hide the move.
+	 * Behind capacitors, black moves with the clamp level. Such a black is too near the
+	 * clamp level to need the other range, whose errors could hide the move.
 	 */
 	if (t->clamp.step_mv != step_mv ||
 	    first->black_mv - black_mv <= 0.6 * fabs(t->clamp.mv - was_mv))
@@ -289,6 +290,7 @@ static int aim_offset(struct tuner *t, struct channel *ch, double level)
 	if (move_black(t, ch, level))
 		return -1;
 
+	/* Black may be above its pedestal by as much as @level asks for. */
 	miss = black_level(t, ch) - ch->pedestal;
 	if (fabs(miss) <= BLACK_TOLERANCE + black_doubt(t, ch) ||
 	    (miss > 0 && black_level(t, ch) < level + ch->per_mv * t->offset_step_mv))
@@ -336,7 +338,7 @@ static int learn_black(const struct tuner *t, struct channel *ch, struct summary
 
 /*
  * Return 1 if the clamp level has moved, else 0 or -1. The @first move may change to the
- * narrow range, if the present one is too coarse.
+ * narrow range, if the present range is too coarse.
  */
 static int aim_clamp(struct tuner *t, bool first)
 {
@@ -385,7 +387,7 @@ int raise_gains(struct tuner *t)
 	}
 }
 
-/* Trim the gains, and capture black until it is on its pedestal. That is the dark shading. */
+/* Trim the gains, and capture black until it is on its pedestal, for the dark shading. */
 int settle_black(struct tuner *t)
 {
 	bool settled = false;

@@ -183,7 +183,7 @@ struct exposure_search {
 		double seconds;
 		/* The share of that which exposure_shorten() last gave it */
 		double share;
-		/* The response at which the sensor saturated, or 0 if it did not */
+		/* The response at which the sensor saturated, or 0 if it stayed linear */
 		double saturation;
 	} controls[AFE_MAX_INPUTS];
 	struct afe_range range;

@@ -12,7 +12,7 @@
 
 /* The WM8152's limit for the zero-scale error, which is assumed for every part */
 #define ZERO_ERROR_MV	50
-/* The highest gain may fall short of the lowest by this factor more than the law says. */
+/* The ratio of any gain to the lowest gain may be this factor below the datasheet's. */
 #define GAIN_SHORTFALL	1.35
 /* Any move of the clamp DAC may also be wrong by this share of a step. */
 #define CLAMP_STEP_ERROR 0.3
@@ -59,7 +59,8 @@ double missing_mv(const struct tuner *t, const struct channel *ch, double level)
 
 /*
  * Return how far the clamp level is to move, so that all offset DACs have the most room
- * with black on its pedestal. That is 0 if they have enough. Leave the room in *@room_mv.
+ * with black on its pedestal. Return 0 if the DACs have enough room already.
+ * *@room_mv is the DACs' reach that the spread between the inputs leaves.
  */
 double clamp_way_mv(const struct tuner *t, double *room_mv)
 {
@@ -86,7 +87,7 @@ void anchor_black(const struct tuner *t, struct channel *ch, double level)
 
 /*
  * White was measured at @level, with the gain of the last dark capture. If the swing is
- * known, that shows the true gain. An error beyond those of a gain is put down to the lamp.
+ * known, @level shows the true gain. An error beyond those of a gain is put down to the lamp.
  */
 void learn_white(const struct tuner *t, struct channel *ch, double level)
 {
@@ -101,7 +102,10 @@ void learn_white(const struct tuner *t, struct channel *ch, double level)
 	ch->swing_mv = (level - black_level(t, ch)) / ch->per_mv;
 }
 
-/* Near the top, a gain that falls short of its law also rises more slowly. Return the power. */
+/*
+ * Return the exponent by which the true gain follows the nominal gain. Near the top of its
+ * range, a gain that falls short of the datasheet's law also rises more slowly.
+ */
 static double gain_exponent(const struct tuner *t, const struct channel *ch)
 {
 	double shortfall = 1 - pow(ch->per_mv / ch->gain / ch->unit_per_mv, 4);

@@ -21,7 +21,7 @@
 /* A plateau has this share of the pixels, and so many standard errors more than is usual. */
 #define PLATEAU_SHARE	0.2
 #define PLATEAU_SIGMAS	7
-/* The pixels at the very top are compared with those in so many such widths below them. */
+/* The pixels in the top band of levels are compared with this many bands below that band. */
 #define CROWD_WIDTHS	5
 #define MIN_CROWD	4
 
@@ -113,7 +113,11 @@ static unsigned int count_at_top(const struct profile *white, const struct profi
 	return count;
 }
 
-/* An input at its voltage limit gives one level to the brightest pixels, however few they are. */
+/*
+ * An input at its voltage limit gives one level to the brightest pixels. Return whether the
+ * top band of levels, which is @width high, has far more pixels than each band below it.
+ * Empty bands below give no basis for a comparison.
+ */
 static bool has_crowded_top(const struct survey *s, double width)
 {
 	double top = profile_summary(s->white, s->dead).brightest, usual = 0;

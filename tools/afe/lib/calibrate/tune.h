@@ -13,13 +13,13 @@
 #define SAFE_BLACK	0.10
 /* How far the offset may move black to make up for the size of a gain step */
 #define BLACK_SLACK	0.007
-/* How far white may end from its target, as a share of that */
+/* How far white may end from its target, as a share of the target */
 #define WHITE_TOLERANCE	0.02
-/* A gain may exceed the lowest by this factor more than the datasheet's law says. */
+/* The ratio of any gain to the lowest gain may be this factor above the datasheet's. */
 #define GAIN_EXCESS	1.1
 /* The error of a move of the clamp DAC, as a share of that move */
 #define CLAMP_ERROR	0.15
-/* The lowest level for white that can be asked for */
+/* The least level for white where the sensor's saturation has limited the exposure */
 #define LEAST_WHITE	0.3
 
 /*
@@ -64,7 +64,7 @@ struct channel {
 	double stray;
 	/* The gain that the input had at the start */
 	double given_gain;
-	/* The signal at which the sensor saturates, or 0 if that was not seen */
+	/* The signal at which the sensor saturates, or 0 if no saturation was seen */
 	double saturation_mv;
 };
 
@@ -74,7 +74,7 @@ enum tune_goal {
 	TUNE_STRIP,
 	/* The highest peak of a source such as a spectrum */
 	TUNE_PEAK,
-	/* Nothing: both stay as they are, and the light stays off. */
+	/* Nothing: the gains and the exposure stay as they are, and the light stays off. */
 	TUNE_BLACK,
 };
 
@@ -108,8 +108,9 @@ struct tuner {
 	bool no_light;
 	/* CDS saw no light, and single-ended sampling is now in use. */
 	bool left_cds;
-	/* The wait for the lamp to become steady, and whether the user has heard that it did not */
+	/* The time spent waiting for the lamp to become steady */
 	double waited_s;
+	/* The warning of an unsteady lamp has been given. */
 	bool lamp_unsteady;
 	/* One for each input of the layout, up to @end */
 	struct channel channels[AFE_MAX_INPUTS];

@@ -22,8 +22,8 @@
 #define SPECTRUM_TEXT	"this looks like a spectrum and not like a white strip%s"
 
 /*
- * Black is @miss above its pedestal with the offset DAC at its end. If it has @clipped,
- * the true distance is greater than the one that the model gives.
+ * Black misses its pedestal with the offset DAC at its end. If black has @clipped, its
+ * true distance from the reference is greater than the model's.
  */
 int refuse_black(const struct tuner *t, const struct channel *ch, bool too_high, bool clipped)
 {
@@ -84,7 +84,7 @@ int check_light(struct tuner *t)
 			unlit->label, NO_LIGHT / unlit->per_mv / 1000, NO_LIGHT_TEXT);
 }
 
-/* @sign is how the saturation showed. */
+/* @sign names the evidence of the saturation, for the message. */
 static int refuse_white(const struct tuner *t, const struct channel *ch, const char *sign)
 {
 	afe_fail(ch->afe,
@@ -98,7 +98,7 @@ static int refuse_white(const struct tuner *t, const struct channel *ch, const c
 			t->clamp.external ? "vrlc-supply" : "the clamp level", t->clamp.mv / 1000);
 }
 
-/* Fail unless a gain fits the swing. The highest may be @excess times what the model says. */
+/* Fail unless a gain fits the swing. The highest gain may be @excess times the model's. */
 int check_swing(const struct tuner *t, const struct channel *ch, double excess)
 {
 	double least_per_mv = ch->unit_per_mv * t->gains.min;

@@ -20,7 +20,7 @@ static int read_range(struct clamp *clamp)
 	       get_number(clamp->dev, SCALE, &clamp->step_mv);
 }
 
-/* Read the present level. The user's @setup may have fixed it. */
+/* Read the present level. The user's @setup says whether the level may be moved. */
 int clamp_read(struct clamp *clamp, struct afe_device *dev, const struct afe_setup *setup)
 {
 	*clamp = (struct clamp) { .dev = dev, .external = link_lacks(dev->link, RAW) };
@@ -60,7 +60,7 @@ int clamp_use_code(struct clamp *clamp, double code)
 
 /*
  * Set the level that is nearest to @mv. The narrow range is preferred, as it has finer
- * steps and does not follow the supply. With @keep_range, the present one is preferred.
+ * steps and does not follow the supply. With @keep_range, the present range is preferred.
  */
 int clamp_move(struct clamp *clamp, double mv, bool keep_range)
 {

@@ -30,9 +30,9 @@ struct clamp {
 	struct afe_device *dev;
 	/* The board makes the level, with vrlc-supply. */
 	bool external;
-	/* The chip's DAC makes it, and the user has not chosen its code. */
+	/* The chip's DAC makes the level, and the user has not chosen the DAC's code. */
 	bool adjustable;
-	/* By the datasheet, or by the tree. It is 0 if vrlc-supply states no voltage. */
+	/* The nominal level, or 0 if vrlc-supply states no voltage */
 	double mv;
 	/* The DAC's level is (@code + @offset) * @step_mv. */
 	double code;

@@ -211,7 +211,7 @@ def test_each_setting_of_the_clamp_shows_behind_capacitors(boards: Boards,
                                                            photograph: Array) -> None:
     board = boards["tcd1708"]
     with changed(board):
-        # The signal is over a volt, and this level leaves it 0.7 V.
+        # This clamp level leaves 0.7 V for a signal of over a volt, so the tool must move it.
         board.set(out_voltage0_raw=0)
         calibrate(board, "-n 16")
         good = (board.guest.dir / "a.cal").read_text()

@@ -24,7 +24,7 @@ FALL_OFF = (1 - 0.25 * np.linspace(-1, 1, WIDTH) ** 2)[:, None]
 # The manual's levels, as shares of the ADC's range
 BLACK, WHITE = 0.02, 0.9
 MAX_GRAY_ERROR = 0.005
-# Release 0.2.0 took so many captures, and with a line timer one more and those of its exposure.
+# The captures of release 0.2.0. A line timer added one, and the exposure search's captures.
 OLD_CAPTURES = 7
 # Within these margins of a limit, a bench may go either way.
 LIGHT_MARGIN, REACH_MARGIN_MV = 0.035, 100

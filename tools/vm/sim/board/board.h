@@ -162,7 +162,7 @@ struct sim_board {
 	unsigned long inputs;
 	bool one_output;
 	bool odd_even;
-	/* Without the signal and the line, which change */
+	/* How the sensor's output reaches the chip. The source adds the signal and the line. */
 	struct sim_video video;
 	struct sim_pulse pulses[SIM_SIGNALS];
 	/* ACYC comes this many pixels after the start of a line. */

@@ -41,7 +41,7 @@ struct sim_tolerances {
 	u16 gain_permille;
 	/* The clamp DAC's distance from a straight line, as a share of its step */
 	u16 clamp_percent;
-	/* These two are in the part's own codes. The datasheets give only typical values. */
+	/* Linearity and noise are in the part's own codes, and are typical values. */
 	u16 linearity_codes;
 	/* The rms at the lowest and at the highest gain */
 	u16 noise_centicodes[2];
@@ -97,11 +97,11 @@ struct sim_wiring {
 
 /* How a conversion with one set of registers departs from the equations */
 struct sim_set_errors {
-	/* This is added before the gain. */
+	/* The error that is added before the gain */
 	s32 offset_uv;
 	/* The true gain over the nominal one, in 1/65536 */
 	s32 slope;
-	/* These are added after the gain, in codes of 16 bits. @bow is that at mid-range. */
+	/* The errors after the gain, in codes of 16 bits. @bow is the error at mid-range. */
 	s32 zero;
 	s32 bow;
 	s32 noise_16ths;
@@ -124,7 +124,7 @@ struct sim_chip {
 	const struct sim_part *part;
 	struct sim_wiring wiring;
 	struct sim_errors errors;
-	/* The board gives each pixel another. */
+	/* The seed of the next conversion's noise. The board changes it for each pixel. */
 	u32 noise_seed;
 	bool pins[SIM_CHIP_PINS];
 	u8 regs[SIM_REGS];
@@ -160,7 +160,7 @@ struct sim_video {
 	/* Light lowers the video level. */
 	bool falls;
 	bool capacitors;
-	/* Counted from the start of the stream */
+	/* The line's number, counted from the start of the stream */
 	u32 line;
 };
 

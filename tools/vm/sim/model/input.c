@@ -34,7 +34,7 @@ static s32 sim_chip_vrlc_uv(const struct sim_chip *chip)
 /* Whether the clamp switch closes in each pixel, as the reset level is sampled */
 static bool sim_chip_clamps(const struct sim_chip *chip)
 {
-	/* RLCEN without CLAMPCTRL, for which no board here lets RSMP overlap VSMP */
+	/* RLCEN without CLAMPCTRL. CLAMPCTRL needs RSMP to overlap VSMP, which no board gives. */
 	if (sim_chip_is(chip, SIM_WM8216))
 		return sim_chip_bits(chip, 0x08, 6, 5) == 1;
 
@@ -82,7 +82,7 @@ static s32 sim_pin_level_uv(const struct sim_chip *chip, const struct sim_video 
 	if (sim_chip_clamps(chip))
 		return sim_chip_vrlc_uv(chip) - at_reset_sample_uv;
 
-	/* The leak goes the way of the signal, which is the worse one. */
+	/* The input drifts towards white, which is the direction that clips the signal first. */
 	return (limits[0] + limits[1]) / 2 + (video->falls ? -drift_uv : drift_uv);
 }
 

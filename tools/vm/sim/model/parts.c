@@ -70,7 +70,7 @@ static const struct sim_part sim_parts[] = {
 		.offset_range_uv = 260000,
 		.clamp_uv = { { 400000, 4200000 }, { 250000, 2850000 } },
 		.input_uv = { 0, 5000000 },
-		/* Its datasheet gives no noise, so that of the WM8199 is assumed. */
+		/* The WM8141's datasheet gives no noise, so the WM8199's noise is assumed. */
 		.tolerances = { 67, 50, 10, 2, { 31, 156 } },
 		.regs = { SIM_WM8199_REGS },
 	}, {
