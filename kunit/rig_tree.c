@@ -54,7 +54,7 @@ void rig_parse_tree(struct rig *rig, const char *tree)
 		add_words(rig, "bus-width=4 wlf,mclk-per-pixel=6 avdd-supply=5000000");
 
 	add_words(rig, "clocks=6000000 dmas spi-cs-high wlf,capture-layout=samples");
-	add_words(rig, "wlf,video-polarity=negative wlf,line-length=100");
+	add_words(rig, "wlf,video-polarity=negative wlf,line-length=100 wlf,engine-reports-loss");
 }
 
 /* Return the value of a property, "" for a flag, or NULL if there is none. */

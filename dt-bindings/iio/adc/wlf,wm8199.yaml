@@ -126,6 +126,12 @@ properties:
     items:
       - description: An edge means that the capture hardware has lost data.
 
+  wlf,engine-reports-loss:
+    type: boolean
+    description:
+      The DMA engine fails a transfer whenever the capture hardware has lost
+      data, so the board needs no interrupt for that.
+
   dmas:
     maxItems: 1
 
@@ -322,6 +328,16 @@ properties:
         minimum: 1
         maximum: 65536
 
+  wlf,row-distance:
+    description:
+      The distance between a color CCD's rows, in pixel pitches. Green sees a
+      place of the original so much later than red, and blue as much later than
+      green. The distance is negative if blue sees it first.
+    $ref: /schemas/types.yaml#/definitions/int32
+    minimum: -256
+    maximum: 256
+    default: 0
+
   '#address-cells':
     const: 1
 
@@ -392,6 +408,10 @@ allOf:
         wlf,packet-bytes: false
     else:
       required: [dmas, dma-names]
+      anyOf:
+        - required: [interrupts]
+        - required: [interrupts-extended]
+        - required: ['wlf,engine-reports-loss']
 
   - if:
       required: ['wlf,fifo-address']
@@ -666,6 +686,7 @@ examples:
             wlf,line-length = <5400>;
             wlf,masked-pixels = <16 32>;
             wlf,active-pixels = <64 5300>;
+            wlf,row-distance = <4>;
         };
     };
   - |
@@ -686,6 +707,7 @@ examples:
             dvdd2-supply = <&reg_3v3>;
             dmas = <&dma 0>;
             dma-names = "rx";
+            wlf,engine-reports-loss;
             bus-width = <6>;
             data-shift = <2>;
             wlf,capture-layout = "beats";

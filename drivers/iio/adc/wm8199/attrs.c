@@ -99,6 +99,9 @@ static ssize_t wm8199_choice_write(struct iio_dev *indio_dev, uintptr_t private,
 	if (st->streaming)
 		return -EBUSY;
 
+	/* A program that sets a mode expects samples, and may have no access to debugfs. */
+	atomic_set(&st->next_stream_raw, 0);
+
 	set = st->set;
 	*wm8199_choice_in(&set, choice) = index;
 	if (set.gain_law != st->set.gain_law)
@@ -135,9 +138,9 @@ static ssize_t wm8199_line_read(struct iio_dev *indio_dev, uintptr_t offset,
 				const struct iio_chan_spec *chan, char *buf)
 {
 	struct wm8199_state *st = iio_priv(indio_dev);
-	const u32 *member = (void *)&st->board + offset;
+	const s32 *member = (void *)&st->board + offset;
 
-	return sysfs_emit(buf, "%u\n", *member);
+	return sysfs_emit(buf, "%d\n", *member);
 }
 
 static ssize_t wm8199_emit_mv(char *buf, u32 uv)
@@ -271,6 +274,7 @@ const struct iio_chan_spec_ext_info *devm_wm8199_ext_info(struct wm8199_state *s
 		WM8199_LINE_ATTR("line_active_length", active.length),
 		WM8199_LINE_ATTR("line_masked_start", masked.start),
 		WM8199_LINE_ATTR("line_masked_length", masked.length),
+		WM8199_LINE_ATTR("line_row_distance", row_distance),
 		WM8199_ATTR("stream_error", wm8199_error_read, NULL, 0),
 		WM8199_ATTR("stream_count", wm8199_streams_read, NULL, 0),
 		WM8199_ATTR("stream_in_use", wm8199_in_use_read, NULL, 0),

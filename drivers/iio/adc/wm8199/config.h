@@ -89,6 +89,8 @@ struct wm8199_board {
 	u32 line_length;
 	struct wm8199_pixels active;
 	struct wm8199_pixels masked;
+	/* From color to color, in pixel pitches */
+	s32 row_distance;
 };
 
 /* What changes at run time. With the board it decides every register bit. */

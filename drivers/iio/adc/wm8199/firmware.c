@@ -14,6 +14,7 @@
 
 #define WM8199_MAX_TRIM		64
 #define WM8199_MAX_BURST	256
+#define WM8199_MAX_ROW_DISTANCE	256
 
 #define wm8199_refuse(dev, fmt, ...) dev_err_probe(dev, -EINVAL, fmt "\n", ##__VA_ARGS__)
 
@@ -26,6 +27,21 @@ static int wm8199_read_u32(struct device *dev, const char *name, u32 min, u32 ma
 		ret = device_property_read_u32(dev, name, val);
 	if (ret || *val < min || *val > max)
 		return wm8199_refuse(dev, "%s must be %u to %u", name, min, max);
+
+	return 0;
+}
+
+/* A missing property leaves @val alone. */
+static int wm8199_read_s32(struct device *dev, const char *name, s32 min, s32 max, s32 *val)
+{
+	u32 cell;
+
+	if (!device_property_present(dev, name))
+		return 0;
+
+	if (device_property_read_u32(dev, name, &cell) || (s32)cell < min || (s32)cell > max)
+		return wm8199_refuse(dev, "%s must be %d to %d", name, min, max);
+	*val = cell;
 
 	return 0;
 }
@@ -229,20 +245,9 @@ static int wm8199_parse_trim(struct device *dev, struct wm8199_board *board)
 {
 	/* Pixel 0 cannot come before the first stored beat. */
 	int earliest = -min(wm8199_latency_beats(board), WM8199_MAX_TRIM);
-	u32 trim;
-	int ret;
 
-	if (!device_property_present(dev, "wlf,latency-trim"))
-		return 0;
-
-	ret = device_property_read_u32(dev, "wlf,latency-trim", &trim);
-	if (ret || (s32)trim < earliest || (s32)trim > WM8199_MAX_TRIM)
-		return wm8199_refuse(dev, "wlf,latency-trim must be %d to %d",
-				     earliest, WM8199_MAX_TRIM);
-
-	board->latency_trim = trim;
-
-	return 0;
+	return wm8199_read_s32(dev, "wlf,latency-trim", earliest, WM8199_MAX_TRIM,
+			       &board->latency_trim);
 }
 
 static int wm8199_parse_capture(struct device *dev, struct wm8199_board *board)
@@ -360,7 +365,8 @@ static int wm8199_parse_line(struct device *dev, struct wm8199_board *board)
 	    active->start < masked->start + masked->length)
 		return wm8199_refuse(dev, "wlf,masked-pixels must lie outside wlf,active-pixels");
 
-	return 0;
+	return wm8199_read_s32(dev, "wlf,row-distance", -WM8199_MAX_ROW_DISTANCE,
+			       WM8199_MAX_ROW_DISTANCE, &board->row_distance);
 }
 
 /* Fill in a zeroed @board whose part is known. */

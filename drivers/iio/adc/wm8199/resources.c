@@ -61,9 +61,11 @@ static int wm8199_get_overrun_irq(struct wm8199_state *st)
 	int ret;
 
 	if (st->spi->irq <= 0) {
-		if (st->board.fifo.width_bytes)
-			dev_warn(dev, "without interrupts, an overflow of the FIFO goes unnoticed\n");
-		return 0;
+		if (device_property_read_bool(dev, "wlf,engine-reports-loss"))
+			return 0;
+
+		return dev_err_probe(dev, -EINVAL,
+				     "a loss of data would go unseen: give interrupts, or wlf,engine-reports-loss\n");
 	}
 
 	/* Only the end of the stream clears the condition, so a level would storm. */

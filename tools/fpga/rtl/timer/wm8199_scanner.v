@@ -133,6 +133,7 @@ module wm8199_scanner #(
 		streaming_sync <= {streaming_sync[0], !ended[1]};
 
 	wire [31:0] triggers, missed, gapless, steps, step_limit;
+	wire [15:0] step_skip, step_delay;
 	wire [1:0] next_control;
 	wire [15:0] control, trigger_skip;
 	wire [11:0] invert;
@@ -161,6 +162,7 @@ module wm8199_scanner #(
 		.triggers(triggers), .missed(missed), .gapless(gapless), .steps(steps),
 		.stopped(timer_stopped),
 		.load(load), .step_limit(step_limit), .trigger_skip(trigger_skip),
+		.step_skip(step_skip), .step_delay(step_delay),
 		.next_control(next_control), .control(control), .invert(invert),
 		.first(first), .lead(lead), .last(last), .shortest(shortest), .period(period),
 		.shutter_first(shutter_first), .shutter_period(shutter_period),
@@ -176,6 +178,7 @@ module wm8199_scanner #(
 		.triggers(triggers), .missed(missed), .gapless(gapless), .steps(steps),
 		.stopped(timer_stopped),
 		.load(load), .step_limit(step_limit), .trigger_skip(trigger_skip),
+		.step_skip(step_skip), .step_delay(step_delay),
 		.next_control(next_control), .control(control), .invert(invert),
 		.first(first), .lead(lead), .last(last), .shortest(shortest), .period(period),
 		.shutter_first(shutter_first), .shutter_period(shutter_period),

@@ -29,6 +29,8 @@ module wm8199_timer #(
 	output wire stopped,
 	output wire load,
 	input wire [31:0] step_limit,
+	input wire [15:0] step_skip,
+	input wire [15:0] step_delay,
 	input wire [15:0] trigger_skip,
 	input wire [1:0] next_control,
 	/* verilator lint_off UNUSEDSIGNAL */
@@ -197,12 +199,17 @@ module wm8199_timer #(
 
 	// Rows go on after the last step, as some DMA engines hold a line until more follow.
 	reg [31:0] steps_left = 0;
+	reg [15:0] rows_to_skip = 0;
 	reg step = 1'b0, limited = 1'b0;
 	wire step_starts = stepping && step_enable && !step;
 
 	always @(posedge mclk) begin
 		step <= stepping && step_enable;
-		may_step <= !enabled || !limited || steps_left != 0;
+		may_step <= enabled ? (!limited || steps_left != 0) && rows_to_skip == 0 :
+				      step_delay == 0;
+
+		if (row_starts)
+			rows_to_skip <= may_step ? step_skip : rows_to_skip - 1'b1;
 
 		if (step_starts) begin
 			steps <= steps + 1'b1;
@@ -212,6 +219,7 @@ module wm8199_timer #(
 		if (!enabled) begin
 			steps_left <= step_limit;
 			limited <= step_limit != 0;
+			rows_to_skip <= step_delay;
 		end
 	end
 

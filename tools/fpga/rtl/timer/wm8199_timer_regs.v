@@ -40,6 +40,8 @@ module wm8199_timer_regs #(
 	input wire stopped,
 	input wire load,
 	output reg [31:0] step_limit = 0,
+	output reg [15:0] step_skip = 0,
+	output reg [15:0] step_delay = 0,
 	output reg [15:0] trigger_skip = 0,
 	// What the two lowest bits of CONTROL will be after the next load
 	output wire [1:0] next_control,
@@ -61,8 +63,8 @@ module wm8199_timer_regs #(
 	localparam integer CONTROL = 5, INVERT = 6, FIRST = 7, LEAD = 8, LAST = 9, SHORTEST = 10,
 			   PERIOD = 11, SHUTTER_FIRST = 12, SHUTTER_PERIOD = 13, LIGHT_END = 14,
 			   PULSE = 17, PATTERN = 20, WORDS = 24;
-	localparam [4:0] STEP_LIMIT = 24, TRIGGER_SKIP = 25, REVISION = 28, STEPS = 29,
-			 STOPPED = 30, GAPLESS = 31;
+	localparam [4:0] STEP_LIMIT = 24, TRIGGER_SKIP = 25, STEP_SKIP = 26, REVISION = 28,
+			 STEPS = 29, STOPPED = 30, GAPLESS = 31;
 
 	assign awready = wready;
 	assign arready = !rvalid;
@@ -80,6 +82,8 @@ module wm8199_timer_regs #(
 			step_limit <= wdata;
 		if (wready && awaddr[6:2] == TRIGGER_SKIP)
 			trigger_skip <= wdata[15:0];
+		if (wready && awaddr[6:2] == STEP_SKIP)
+			{step_delay, step_skip} <= wdata;
 
 		if (arready)
 			case (araddr[6:2])

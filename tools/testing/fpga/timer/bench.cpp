@@ -212,6 +212,9 @@ static std::string obey(const std::string &command)
 		set.steps = number();
 	} else if (command == "limit") {
 		set.step_limit = number();
+	} else if (command == "divider") {
+		set.step_divider = number();
+		set.step_delay = number();
 	} else if (command == "skip") {
 		board.trigger_skip = number();
 	} else if (command == "spoil") {

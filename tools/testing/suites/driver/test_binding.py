@@ -45,7 +45,7 @@ SPI = "%s { #address-cells = <1>; #size-cells = <0>; %s };\n"
 LEAST = """reg=<0> sen-gpios=G clocks=<&clk> avdd-supply=R dvdd1-supply=R
 dvdd2-supply=R dmas=<&capture_dma,0> dma-names="rx" bus-width=<4>
 wlf,capture-layout="beats" wlf,mclk-per-pixel=<6> wlf,line-length=<100>
-wlf,video-polarity="negative"
+wlf,video-polarity="negative" wlf,engine-reports-loss
 """
 
 FIFO = ("wm8199 capture-gpios=G wlf,fifo-address=<0,0x7e60000c> "
@@ -71,7 +71,8 @@ RIGHT = [
     'wm8199 wlf,capture-layout="packed" wlf,low-nibble-first',
     'wm8199 wlf,capture-layout="samples" wlf,latency-trim=<64>',
     "wm8199 wlf,stored-slots=<3> wlf,packet-bytes=<1048576>",
-    "wm8199 capture-gpios=G interrupts-extended=<&gpio0,1,1>",
+    "wm8199 capture-gpios=G interrupts-extended=<&gpio0,1,1> -wlf,engine-reports-loss",
+    *(f"wm8199 wlf,row-distance=<({n})>" for n in (-256, 256)),
     "wm8199 wlf,line-length=<65536> wlf,active-pixels=<0,65536>",
     "wm8199 wlf,line-length=<1> wlf,no-reset-level",
     "wm8199 wlf,active-pixels=<10,90> wlf,masked-pixels=<0,10>",
@@ -90,7 +91,7 @@ WRONG = [
     *(f"wm8199 -{name} {name}" for name in (
         "reg", "clocks", "avdd-supply", "dvdd1-supply", "dvdd2-supply", "dmas",
         "dma-names", "bus-width", "wlf,capture-layout", "wlf,mclk-per-pixel",
-        "wlf,line-length", "wlf,video-polarity", "sen-gpios")),
+        "wlf,line-length", "wlf,video-polarity", "sen-gpios", "wlf,engine-reports-loss")),
     *(f"{part} {prop} {prop.split('=')[0]}" for prop, parts in {
         "oeb-gpios=G": "wm8152",
         "reset-gpios=G": "wm8152 wm8198 wm8199 wm8213 wm8216",
@@ -122,6 +123,7 @@ WRONG = [
         "wlf,vsmp-delay=<1>", "wlf,output-delay=<4>", "wlf,forced-input=<3>",
         "wlf,low-nibble-first", "data-shift=<5>", "wlf,stored-slots=<0>",
         "wlf,latency-trim=<65>", "wlf,latency-trim=<(-65)>",
+        "wlf,row-distance=<257>", "wlf,row-distance=<(-257)>",
         "wlf,packet-bytes=<3000>", "wlf,packet-bytes=<4>",
         "wlf,line-length=<0>", "wlf,line-length=<65537>",
         "wlf,active-pixels=<5>", "wlf,active-pixels=<5,0>",

@@ -23,7 +23,7 @@ DESIGNS = {
     "packets": Design("wm8199", "wlf,packet-bytes = <4096>;",
                       "max-segment-bytes = <4096>; align-bytes = <4096>;"),
     "no-capture-gpio": Design("wm8199", "/delete-property/ capture-gpios;"
-                              "/delete-property/ interrupts-extended;"),
+                              "/delete-property/ interrupts-extended; wlf,engine-reports-loss;"),
 } | {
     f"line-{line}": Design("wm8199", CYCLE, layout="packed", width=4, line=line)
     for line in (1, 2, 4097, 65536)

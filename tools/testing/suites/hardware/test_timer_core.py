@@ -253,6 +253,26 @@ def test_each_stream_makes_its_steps_and_its_lines_go_on(bench: Bench, board: Bo
     assert len(record.words) > 3 * (limit + 1) * 3 * board.pixels
 
 
+@pytest.mark.parametrize("board, divider, delay, rows", [
+    (CCD, 3, 0, [0, 3, 6]), (CCD, 2, 3, [3, 5, 7]), (CIS, 2, 1, [1, 3, 5]),
+    (CCD, 2**15 + 1, 0, [0]), (CCD, 1, 2**15, [])])
+def test_each_stream_divides_its_steps_anew(bench: Bench, board: Board, divider: int, delay: int,
+                                            rows: list[int]) -> None:
+    """The limit of 3 counts steps, and not rows."""
+    def steps(*settings: str) -> list[int]:
+        first = [*(RGB if board == CIS else []), "row 300000", "steps 1", *settings]
+        _, sensor = watch(bench, board, first, [
+            "enable 1", run(board, 1400), "enable 0", run(board, 900), "enable 1",
+            run(board, 3000)])
+        edges = sensor.edges("step", 1)
+        return [int(at) for at in edges]
+
+    every = steps()
+    second = every[int(np.diff(every).argmax()) + 1:]
+    divided = [at for at in steps(f"divider {divider} {delay}", "limit 3") if at >= second[0]]
+    assert divided == [second[row] for row in rows]
+
+
 def test_the_top_bits_of_the_step_limit_and_the_divider_count(bench: Bench) -> None:
     """Without them the limit would be one step, and every edge would count."""
     first = ["row 30000", "steps 1", f"limit {2**31 + 1}"]

@@ -37,7 +37,8 @@ def settings(dice: random.Random) -> Iterator[Event]:
         Reg.SHORTEST: last + dice.randint(0, 2), Reg.PERIOD: period,
         Reg.SHUTTER_FIRST: dice.randint(0, period), Reg.SHUTTER_PERIOD: dice.randint(0, 9),
         **{Reg.LIGHT_END + 4 * led: dice.randint(first + 1, period) for led in range(3)},
-        Reg.STEP_LIMIT: dice.choice([0, 1, 2, 5]), Reg.TRIGGER_SKIP: dice.choice([0, 0, 1, 3])}
+        Reg.STEP_LIMIT: dice.choice([0, 1, 2, 5]), Reg.TRIGGER_SKIP: dice.choice([0, 0, 1, 3]),
+        Reg.STEP_SKIP: dice.choice([0, 0, 1, 2]) | dice.choice([0, 0, 1]) << 16}
     yield from (("write", int(reg), value) for reg, value in registers.items())
     yield "write", Reg.HOLD, 0
 

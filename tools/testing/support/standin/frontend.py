@@ -52,11 +52,14 @@ class FrontEnd(Device):
         self.slack_s = 1.0
         # Each stream's source falls silent after so many lines.
         self.source_lines: float = math.inf
+        # The timer's steps move the scene. Otherwise a free motor moves it by a row in each line.
+        self.has_stepper = False
         # This is called as each stream starts.
         self.on_start: Callable[[], object] = lambda: None
         # The machine keeps these up to date.
         self.now_ns = 0
         self.lamp: Callable[[], float] = lambda: 1
+        self._last_lamp: float | None = None
         self._events: list[tuple[int, Callable[[], object]]] = []
         self._changes = self._changes_settled = self._changes_at_start = 0
         self._pixel_hz = pixel_hz
@@ -65,6 +68,7 @@ class FrontEnd(Device):
             "line_length": sensor.length, "line_interleave": 1,
             "line_active_start": sensor.active.start, "line_active_length": sensor.width,
             "line_masked_start": 4 if sensor.masked else 0, "line_masked_length": sensor.masked,
+            "line_row_distance": sensor.row_distance,
             "stream_error": "none", "stream_count": 0, "stream_all_channels": 1,
             "fwnode_path": "/spi/adc@0", "stream_in_use": lambda: int(bool(self.readers)),
             "analog_change_count": lambda: self._changes,
@@ -176,8 +180,11 @@ class FrontEnd(Device):
         return round(NANO * (self.timer.row_s() if self.timer else
                              self.sensor.length / self._pixel_hz))
 
+    def _triggered(self) -> bool:
+        return bool(self.timer and self.timer.get("trigger_mode") == "external")
+
     def _lines_to_come(self, stream: Stream) -> float:
-        if self.timer and self.timer.get("trigger_mode") == "external":
+        if self.timer and self._triggered():
             return min(self.timer.triggers, self.source_lines - stream.lines)
         return self.source_lines - stream.lines
 
@@ -187,10 +194,18 @@ class FrontEnd(Device):
         if self.timer:
             exposure = self.timer.exposures_ms()[:self.sensor.colors]
             lamp = float(self.timer.get("light_enable")) if self.timer.kind == "lights" else lamp
-        mv = self.sensor.lines_mv(stream.lines + np.arange(count), lamp, exposure)
+        lines = stream.lines + np.arange(count)
+        if self.timer and self.has_stepper:
+            lines = self.timer.places(count)
+        mv = self.sensor.lines_mv(lines, lamp, exposure)
         # A sensor's first line after a change is bad.
         if not stream.lines and self._changes != self._changes_settled:
             mv[0] /= 2
+        # A timer's first exposure starts with the stream, or with a trigger.
+        elif self._last_lamp not in (None, self.lamp()) and not (
+                self._triggered() or (self.timer and not stream.lines)):
+            mv[0, self.sensor.active] *= 0.6
+        self._last_lamp = self.lamp()
         return self._digitize(stream, mv)
 
     def _digitize(self, stream: Stream, mv: Floats) -> bytes:
@@ -205,6 +220,7 @@ class FrontEnd(Device):
         """Let the sensor give some of the lines that are due. Return whether there were any."""
         stream = self.stream
         if not stream:
+            self._last_lamp = self.lamp()
             return False
         if self._lines_to_come(stream) <= 0:
             stream.last_ns = until_ns

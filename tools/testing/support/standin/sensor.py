@@ -40,6 +40,10 @@ class Sensor:
     noise_mv: float = 0.3
     # The rms of the lamp from line to line, as a share
     flicker: float = 0.0
+    # The rows of the scene by which each color lags the one before. The tree says the same.
+    row_distance: int = 0
+    # The share of the first active pixel's light that each masked pixel gets
+    leak: Level = 0.0
     response: Floats = field(init=False)
 
     def __post_init__(self) -> None:
@@ -53,7 +57,11 @@ class Sensor:
         if callable(self.scene):
             return self.scene(lines)
         scene = np.asarray(self.scene, float)
-        return scene[lines % len(scene)] if scene.ndim == 3 else scene
+        if scene.ndim < 3:
+            return scene
+        scene = np.broadcast_to(scene, (*scene.shape[:2], self.colors))
+        return np.dstack([scene[(lines - n * self.row_distance) % len(scene), :, n]
+                          for n in range(self.colors)])
 
     def lines_mv(self, lines: Array, lamp: Level, exposure: Level) -> Floats:
         """Return the signal by line, pixel and color. `exposure` multiplies all light."""
@@ -61,7 +69,7 @@ class Sensor:
         light = (lit * self._view(lines) + self.stray) * exposure
         signal = self._rng.normal(self.black_mv, self.noise_mv,
                                   (len(lines), self.length, self.colors))
-        signal[:, 4:4 + self.masked] += self.masked_mv
+        signal[:, 4:4 + self.masked] += self.masked_mv + self.leak * (light * self.white_mv)[:, :1]
         signal[:, self.active] += np.minimum(
             light * self.response * self.white_mv + self.dark_mv, self.saturation_mv)
         return signal + self._pattern_mv

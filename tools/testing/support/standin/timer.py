@@ -2,11 +2,12 @@
 """The line timer. It counts in pixel periods."""
 
 import errno
-import math
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+
+from datasheet import Array
 
 from .device import Device, decimal, refuse
 from .sensor import Floats
@@ -14,6 +15,11 @@ from .sensor import Floats
 COLORS = ["red", "green", "blue"]
 MAX_PERIODS = (1 << 24) - 1
 MAX_TIMEOUT_S = 3600
+NO_LIMIT = 1 << 62
+STEP_COUNTS = {"step_limit": range(1 << 32), "step_divider": range(1, 65537),
+               "step_delay": range(65536)}
+NO_STEPS = {"step_enable": "0", "step_limit": "0", "step_divider": "1", "step_delay": "0",
+            "step_timeout": "0.000"}
 
 
 class Timer(Device):
@@ -29,7 +35,9 @@ class Timer(Device):
         # The motor's steps so far, and the triggers that wait for their lines
         self.steps = 0
         self.triggers = 0
-        self._steps_left = math.inf
+        self._steps_left = NO_LIMIT
+        # The stream's rows before its next step, and its steps so far
+        self._rows_to_skip = self._position = 0
         self._streaming = self._in_row = self._has_gap = False
 
         self.files |= {
@@ -44,9 +52,9 @@ class Timer(Device):
         self.add_choice("trigger_mode", "free external", self._moves)
         self.add_choice("step_enable", "0 1", self._moves, listed=False)
         # The tools renew step_timeout in real time, so it runs out only through time_out().
-        self.files |= {"step_count": 0, "step_limit": "0", "step_timeout": "0.000",
-                       "motion_change_count": 0}
-        self.setters |= {"step_limit": self._set_limit, "step_timeout": self._set_timeout}
+        self.files |= {"step_count": 0, "motion_change_count": 0} | NO_STEPS
+        self.setters |= {"step_timeout": self._set_timeout} | {
+            name: partial(self._set_count, name) for name in STEP_COUNTS}
 
         names = ["integration_time"]
         if kind == "lights":
@@ -65,11 +73,12 @@ class Timer(Device):
     def _moves(self, differs: bool) -> None:
         self.count("motion_change_count", differs)
 
-    def _set_limit(self, text: str) -> None:
+    def _set_count(self, name: str, text: str) -> None:
         refuse(errno.EINVAL, not text.isdigit())
         refuse(errno.ERANGE, int(text) >> 32)
-        self._moves(text != self.files["step_limit"])
-        self.files["step_limit"] = text
+        refuse(errno.EINVAL, int(text) not in STEP_COUNTS[name])
+        self._moves(text != self.files[name])
+        self.files[name] = text
 
     def _set_timeout(self, text: str) -> None:
         refuse(errno.EINVAL, not 0 <= decimal(text) < MAX_TIMEOUT_S)
@@ -153,19 +162,34 @@ class Timer(Device):
 
     def time_out(self) -> None:
         """Nobody has written step_timeout in time."""
-        self.files |= {"step_enable": "0", "step_limit": "0", "step_timeout": "0.000"}
+        self.files |= NO_STEPS
 
     def note_start(self) -> None:
-        self._steps_left = int(self.get("step_limit")) or math.inf
+        self._steps_left = int(self.get("step_limit")) or NO_LIMIT
+        self._rows_to_skip, self._position = int(self.get("step_delay")), 0
         self._streaming = True
         self._start_row()
 
     def note_stop(self) -> None:
         self._streaming = self._in_row = self._has_gap = False
 
+    def _due(self, rows: Array) -> Array:
+        """Return the steps that are due up to each of the next rows, which count from 0."""
+        return np.maximum((rows - self._rows_to_skip) // int(self.get("step_divider")) + 1, 0)
+
+    def _made(self, due: Array) -> Array:
+        return np.minimum(due * int(self.get("step_enable")), self._steps_left)
+
+    def places(self, count: int) -> Array:
+        """Return the scene's row that the steps bring into view in each of the next lines."""
+        return np.maximum(self._position + self._made(self._due(np.arange(count))) - 1, 0)
+
     def note_lines(self, count: int) -> None:
-        steps = int(min(count * int(self.get("step_enable")), self._steps_left))
+        due = self._due(np.array(count - 1))
+        steps = int(self._made(due))
+        self._rows_to_skip += int(due) * int(self.get("step_divider")) - count
         self._steps_left -= steps
+        self._position += steps
         self.steps += steps
         self.count("step_count", steps)
         if self.get("trigger_mode") == "external":

@@ -185,6 +185,7 @@ static void sim_board_fit_sensor(struct sim_board *board, const struct sim_nodes
 				   sensor->active, 2);
 	sensor->full_scale_uv = part->full_scale_uv;
 	sensor->row_distance = sim_number(nodes, "row-distance-millirows", 0, U32_MAX);
+	sensor->states_row_distance = sim_has(nodes, "wlf,row-distance");
 	for (unsigned int flaw = 0; flaw < SIM_FLAWS; flaw++)
 		if (of_property_match_string(nodes->own, "flaws", sim_flaw_names[flaw]) >= 0)
 			board->conditions.flaws |= BIT(flaw);

@@ -71,6 +71,8 @@ struct sim_source {
 	u32 key;
 	/* Stands for the gains, offsets and lamp of the last line; 0 before any */
 	u32 settled_key;
+	/* The state of the lamp that the sensor has settled to. The board's lock protects it. */
+	bool settled_lamp;
 	/* What goes wrong with the next line's interrupt */
 	enum sim_fault_kind line_fault;
 	bool edge_owed;

@@ -146,8 +146,9 @@ void sim_sensor_expose(const struct sim_sensor *sensor, const struct sim_conditi
 		if (unsettled)
 			white_uv = div_s64(white_uv * SIM_UNSETTLED, 1000);
 		line->dark_uv += sim_spread(line->flaw_seed >> 16, unit_uv * SIM_DARK_PER_COLOR);
-		position -= (s64)sensor->row_distance * (color % SIM_GRAY);
 	}
+	if (!now->ideal || sensor->states_row_distance)
+		position -= (s64)sensor->row_distance * (color % SIM_GRAY);
 
 	line->white_uv = min_t(s64, white_uv, 4LL * sensor->full_scale_uv);
 	sim_sensor_waver(line);

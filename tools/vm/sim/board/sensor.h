@@ -47,6 +47,8 @@ struct sim_sensor {
 	s32 saturation_uv;
 	/* Thousandths of a row by which green lags red, and blue lags green */
 	s32 row_distance;
+	/* The tree states a row distance, which is then no flaw and stays in an ideal sensor. */
+	bool states_row_distance;
 };
 
 /* What the user can change */

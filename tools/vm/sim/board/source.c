@@ -69,6 +69,7 @@ static bool sim_source_look(struct sim_board *board)
 	struct sim_source *source = &board->source;
 	struct sim_chip *chip = &source->chip;
 	u32 before = source->settled_key;
+	bool switched;
 
 	guard(spinlock_irqsave)(&board->lock);
 
@@ -91,9 +92,11 @@ static bool sim_source_look(struct sim_board *board)
 				   jhash(&source->now, sizeof(source->now), 0));
 	source->key = jhash(chip->regs, SIM_REGS, source->key) | 1;
 	source->settled_key = jhash(chip->regs + SIM_FIRST_OFFSET_REG,
-				    SIM_REGS - SIM_FIRST_OFFSET_REG, source->now.lamp) | 1;
+				    SIM_REGS - SIM_FIRST_OFFSET_REG, 0) | 1;
+	switched = source->settled_lamp != source->now.lamp;
+	source->settled_lamp = source->now.lamp;
 
-	return before && before != source->settled_key;
+	return before && (before != source->settled_key || switched);
 }
 
 /* Return where auto-cycling stands at a pixel, if ACYC is not at the line's start. */

@@ -150,6 +150,10 @@ static void sim_timer_next_line(struct sim_timer *timer)
 	struct sim_core *core = &timer->core;
 	u32 steps = core->steps;
 
+	/* A line that does not expose carries off the charge from a switch of the lamp. */
+	if (!core->exposing)
+		timer->board->source.settled_lamp = timer->board->conditions.lamp;
+
 	sim_timer_send_edges(timer);
 	sim_core_next_line(core);
 	timer->steps += core->steps - steps;

@@ -113,6 +113,7 @@ void sim_core_enable(struct sim_core *core, bool level)
 	core->enabled = level;
 	core->halted = false;
 	core->rows = 0;
+	core->rows_to_skip = core->written[CORE_STEP_SKIP] >> 16;
 	core->steps_left = core->written[CORE_STEP_LIMIT] ?: ~0ULL;
 	sim_core_check_stop(core);
 }
@@ -156,6 +157,12 @@ static void sim_core_start_row(struct sim_core *core)
 
 	core->gathering.row = core->rows++;
 	core->gathering.turn = 0;
+	if (core->rows_to_skip) {
+		core->rows_to_skip--;
+		return;
+	}
+
+	core->rows_to_skip = core->written[CORE_STEP_SKIP] & GENMASK(15, 0);
 	if ((control & CORE_STEP) && core->steps_left) {
 		core->steps++;
 		core->steps_left--;

@@ -26,6 +26,7 @@ enum sim_core_reg {
 	CORE_LIGHT_END,
 	CORE_STEP_LIMIT = 24,
 	CORE_TRIGGER_SKIP,
+	CORE_STEP_SKIP,
 	CORE_REVISION = 28,
 	CORE_STEPS,
 	CORE_STOPPED,
@@ -71,6 +72,7 @@ struct sim_core {
 	bool halted;
 	u64 rows;
 	u64 steps_left;
+	u16 rows_to_skip;
 	bool trigger_level;
 	u32 edges_to_skip;
 	bool pending;

@@ -323,16 +323,22 @@ static ssize_t motion_change_count_show(struct device *dev, struct device_attrib
 	return sysfs_emit(buf, "%u\n", st->motion_changes);
 }
 
-static ssize_t step_limit_show(struct device *dev, struct device_attribute *attr, char *buf)
+/* The attribute's address is the offset of a u32 in struct wmt_settings. */
+static u32 *wmt_number(struct wmt_settings *set, struct device_attribute *attr)
+{
+	return (void *)set + to_iio_dev_attr(attr)->address;
+}
+
+static ssize_t wmt_number_show(struct device *dev, struct device_attribute *attr, char *buf)
 {
 	struct wmt_state *st = iio_priv(dev_to_iio_dev(dev));
 
 	guard(mutex)(&st->lock);
 
-	return sysfs_emit(buf, "%u\n", st->set.step_limit);
+	return sysfs_emit(buf, "%u\n", *wmt_number(&st->set, attr));
 }
 
-static ssize_t step_limit_store(struct device *dev, struct device_attribute *attr,
+static ssize_t wmt_number_store(struct device *dev, struct device_attribute *attr,
 				const char *buf, size_t len)
 {
 	struct wmt_state *st = iio_priv(dev_to_iio_dev(dev));
@@ -342,7 +348,7 @@ static ssize_t step_limit_store(struct device *dev, struct device_attribute *att
 	guard(mutex)(&st->lock);
 
 	set = st->set;
-	ret = kstrtou32(buf, 10, &set.step_limit);
+	ret = kstrtou32(buf, 10, wmt_number(&set, attr));
 	if (ret)
 		return ret;
 
@@ -412,7 +418,12 @@ static IIO_DEVICE_ATTR(trigger_count, 0444, wmt_counter_show, NULL, WMT_REG_TRIG
 static IIO_DEVICE_ATTR(trigger_missed_count, 0444, wmt_counter_show, NULL, WMT_REG_MISSED);
 static IIO_DEVICE_ATTR(trigger_gapless_count, 0444, wmt_counter_show, NULL, WMT_REG_GAPLESS);
 static IIO_DEVICE_ATTR(step_count, 0444, wmt_counter_show, NULL, WMT_REG_STEPS);
-static IIO_DEVICE_ATTR_RW(step_limit, 0);
+static IIO_DEVICE_ATTR(step_limit, 0644, wmt_number_show, wmt_number_store,
+		       offsetof(struct wmt_settings, step_limit));
+static IIO_DEVICE_ATTR(step_divider, 0644, wmt_number_show, wmt_number_store,
+		       offsetof(struct wmt_settings, step_divider));
+static IIO_DEVICE_ATTR(step_delay, 0644, wmt_number_show, wmt_number_store,
+		       offsetof(struct wmt_settings, step_delay));
 static IIO_DEVICE_ATTR_RW(step_timeout, 0);
 static IIO_DEVICE_ATTR_RO(exposure_change_count, 0);
 static IIO_DEVICE_ATTR_RO(motion_change_count, 0);
@@ -425,6 +436,8 @@ static struct attribute *wmt_attrs[] = {
 	&iio_dev_attr_trigger_gapless_count.dev_attr.attr,
 	&iio_dev_attr_step_count.dev_attr.attr,
 	&iio_dev_attr_step_limit.dev_attr.attr,
+	&iio_dev_attr_step_divider.dev_attr.attr,
+	&iio_dev_attr_step_delay.dev_attr.attr,
 	&iio_dev_attr_step_timeout.dev_attr.attr,
 	&iio_dev_attr_exposure_change_count.dev_attr.attr,
 	&iio_dev_attr_motion_change_count.dev_attr.attr,

@@ -29,7 +29,7 @@ static bool wmt_readable(struct device *dev, unsigned int reg)
 
 static bool wmt_writeable(struct device *dev, unsigned int reg)
 {
-	return reg >= WMT_REG_HOLD && reg <= WMT_REG_TRIGGER_SKIP;
+	return reg >= WMT_REG_HOLD && reg <= WMT_REG_STEP_SKIP;
 }
 
 const struct regmap_config wmt_regmap_config = {

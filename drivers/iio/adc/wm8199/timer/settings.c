@@ -8,8 +8,7 @@
 
 #include "timer.h"
 
-static_assert(sizeof(struct wmt_registers) ==
-	      WMT_REG_TRIGGER_SKIP + sizeof(u32) - WMT_REG_CONTROL);
+static_assert(sizeof(struct wmt_registers) == WMT_REG_STEP_SKIP + sizeof(u32) - WMT_REG_CONTROL);
 
 /* An error number cannot name the rule, so the log does. */
 int wmt_refuse(struct wmt_state *st, const char *rule)
@@ -31,7 +30,8 @@ static bool wmt_changes_exposure(struct wmt_state *st, const struct wmt_settings
 static bool wmt_changes_motion(struct wmt_state *st, const struct wmt_settings *set)
 {
 	return set->steps != st->set.steps || set->step_limit != st->set.step_limit ||
-	       set->external != st->set.external ||
+	       set->step_divider != st->set.step_divider ||
+	       set->step_delay != st->set.step_delay || set->external != st->set.external ||
 	       wmt_row_ns(&st->board, set) != wmt_row_ns(&st->board, &st->set);
 }
 

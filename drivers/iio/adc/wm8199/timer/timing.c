@@ -140,6 +140,7 @@ void wmt_default_settings(u32 mclk_hz, struct wmt_settings *set)
 		.mclk_hz = mclk_hz,
 		.color = WMT_COLOR_CYCLE,
 		.lights = true,
+		.step_divider = 1,
 	};
 
 	for (unsigned int i = 0; i < WMT_LIGHTS; i++)
@@ -167,6 +168,10 @@ const char *wmt_broken_rule(const struct wmt_board *board, const struct wmt_sett
 
 	if (wmt_edges(board, set).first * ratio >= WMT_MAX_PULSE_END)
 		return "wlf,transfer-pulse-ns and its guards must fit 65534 periods of MCLK";
+
+	if (!set->step_divider || set->step_divider > WMT_MAX_STEP_SKIP + 1 ||
+	    set->step_delay > WMT_MAX_STEP_SKIP)
+		return "step_divider must be 1 to 65536, and step_delay 0 to 65535";
 
 	/* The rest of the line would stay on its way until the next trigger. */
 	if (set->external && !board->whole_packets)
@@ -328,6 +333,7 @@ void wmt_registers(const struct wmt_board *board, const struct wmt_settings *set
 		.pulse = { edges.fall << 16 | edges.rise },
 		.step_limit = set->step_limit,
 		.trigger_skip = board->trigger_skip,
+		.step_skip = set->step_delay << 16 | (set->step_divider - 1),
 	};
 
 	if (set->external)

@@ -26,6 +26,7 @@
 #define   WMT_CONTROL_LEVEL(n)	BIT(12 + (n))
 #define WMT_REG_STEP_LIMIT	0x60
 #define WMT_REG_TRIGGER_SKIP	0x64
+#define WMT_REG_STEP_SKIP	0x68
 #define WMT_REG_REVISION	0x70
 #define   WMT_REVISION		2
 #define WMT_REG_STEPS		0x74
@@ -38,6 +39,7 @@
 #define WMT_LIGHTS		3
 #define WMT_MAX_PERIODS		0xffffffU
 #define WMT_MAX_PULSE_END	0xffffU
+#define WMT_MAX_STEP_SKIP	0xffffU
 
 /* The registers from WMT_REG_CONTROL on. Times are in pixel periods from the line's start. */
 struct wmt_registers {
@@ -56,6 +58,8 @@ struct wmt_registers {
 	u32 pattern[WMT_CLOCKS];
 	u32 step_limit;
 	u32 trigger_skip;
+	/* The rows without a step: after each step in the low half, before the first in the high */
+	u32 step_skip;
 };
 
 /* The bits of the INVERT register */
@@ -180,8 +184,10 @@ struct wmt_board {
  * @color: the one light in use, or WMT_COLOR_CYCLE
  * @lights: the lights are on
  * @external: each row waits for a trigger
- * @steps: each row makes a step
+ * @steps: the rows make steps
  * @step_limit: the most steps in one stream, or 0
+ * @step_divider: the rows for each step
+ * @step_delay: the rows of a stream before its first step
  *
  * Times are kept as they were asked for, so they outlast a change of MCLK.
  */
@@ -194,6 +200,8 @@ struct wmt_settings {
 	bool external;
 	bool steps;
 	u32 step_limit;
+	u32 step_divider;
+	u32 step_delay;
 };
 
 /* In nanoseconds */

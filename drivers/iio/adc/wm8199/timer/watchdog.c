@@ -31,6 +31,8 @@ static int wmt_end_steps(struct wmt_state *st)
 
 	set.steps = false;
 	set.step_limit = 0;
+	set.step_divider = 1;
+	set.step_delay = 0;
 
 	return wmt_write_settings(st, &set);
 }
