@@ -17,6 +17,7 @@
 enum {
 	OPT_CHECK_BUS = OPT_OWN,
 	OPT_DARK_ONLY,
+	OPT_FORCE,
 	OPT_LAMP,
 	OPT_LAMP_COMMAND,
 	OPT_REFERENCE_COMMAND,
@@ -28,6 +29,7 @@ enum {
 static const struct option options[] = {
 	{ "check-bus",		no_argument,	   NULL, OPT_CHECK_BUS },
 	{ "dark-only",		no_argument,	   NULL, OPT_DARK_ONLY },
+	{ "force",		no_argument,	   NULL, OPT_FORCE },
 	{ "gain",		required_argument, NULL, 'g' },
 	{ "lamp",		required_argument, NULL, OPT_LAMP },
 	{ "lamp-command",	required_argument, NULL, OPT_LAMP_COMMAND },
@@ -58,6 +60,7 @@ static const char * const help_head[] = {
 	"      --dark-only         measure black alone, and keep the gain and exposure",
 	"                          (with --exposure auto, fit both to the highest peak)",
 	"  -g, --gain [INPUT=]G    with --dark-only, set the gain first, in V/V",
+	"      --force             write the file even if it will give wrong levels",
 	"      --check-bus         look for faults of the data bus instead",
 	"",
 	NULL
@@ -104,7 +107,7 @@ static void parse_args(struct calibrate_args *args, int argc, char **argv)
 	*args = (struct calibrate_args) {
 		.common.lines = DEFAULT_LINES,
 		.common.auto_exposure = &request->find_peak,
-		.rig.settle_s = DEFAULT_SETTLE_S,
+		.rig.lamp.settle_s = DEFAULT_SETTLE_S,
 	};
 
 	while ((option = next_own_option(argc, argv, &syntax, &args->common)) != -1) {
@@ -114,6 +117,9 @@ static void parse_args(struct calibrate_args *args, int argc, char **argv)
 			break;
 		case OPT_DARK_ONLY:
 			request->dark_only = true;
+			break;
+		case OPT_FORCE:
+			request->force = true;
 			break;
 		case 'g':
 			level_arg(request->gains, &request->num_gains, AFE_GAIN, optarg);
@@ -128,7 +134,7 @@ static void parse_args(struct calibrate_args *args, int argc, char **argv)
 			rig->reference_command = optarg;
 			break;
 		case OPT_SETTLE:
-			rig->settle_s = decimal_arg("--settle", optarg, 0, 3600);
+			rig->lamp.settle_s = decimal_arg("--settle", optarg, 0, 3600);
 			break;
 		case OPT_WHITE:
 			request->white = decimal_arg("--white", optarg, 30, 95) / 100;
@@ -196,6 +202,7 @@ static int calibrate(struct calibrate_args *args)
 	request->name = common->output;
 	request->setup = common->setup;
 	request->lines = common->lines;
+	request->lamp = &args->rig.lamp;
 	request->white = request->white ?: DEFAULT_WHITE;
 	ret = afe_calibrate(args->rig.afe, &common->address, request, &report);
 

@@ -72,7 +72,7 @@ static const char * const help_head[] = {
 	"      --width PIXELS      cut lines of this length instead of the device's",
 	"      --skip LINES        drop so many lines first",
 	"      --row-distance N    lines by which green lags red, and blue lags green,",
-	"                          or auto to find that from the picture",
+	"                          or auto (default: from the device tree)",
 	"      --mirror            turn each line round, for optics that flip it",
 	"",
 	"      --average N         make each line from N of the sensor's",
@@ -88,7 +88,7 @@ static const char * const help_head[] = {
 static const char * const help_tail[] = {
 	"",
 	"Exit status: 0 complete, 1 failed, 2 bad command line, 3 data was lost,",
-	"4 lines are missing at the end.",
+	"4 lines are missing at the end, 5 the image is whole but its levels are wrong.",
 	NULL
 };
 
@@ -107,7 +107,8 @@ static enum afe_gamma gamma_arg(const char *text)
 static void set_row_distance(struct afe_scan_request *scan, const char *text)
 {
 	scan->find_row_distance = afe_same_word(text, "auto");
-	if (!scan->find_row_distance)
+	scan->set_row_distance = !scan->find_row_distance;
+	if (scan->set_row_distance)
 		scan->row_distance = decimal_arg("--row-distance", text, -AFE_MAX_ROW_DISTANCE,
 						 AFE_MAX_ROW_DISTANCE);
 }

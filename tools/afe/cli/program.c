@@ -32,6 +32,7 @@ static const char * const advice[AFE_NUM_ADVICE] = {
 	[AFE_FOLLOW_LAMP] = "; see --white-pixels",
 	[AFE_DARK_ONLY] = "; --dark-only needs no strip",
 	[AFE_FREE_CLAMP] = ", or leave out --clamp",
+	[AFE_FORCE] = "; --force writes it all the same",
 };
 
 /* A file that took the place of a closed stderr would get our messages. */

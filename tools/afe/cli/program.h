@@ -13,6 +13,7 @@ enum status {
 	STATUS_USAGE,
 	STATUS_LOST,
 	STATUS_SHORT,
+	STATUS_WRONG,
 };
 
 void fill_standard_fds(void);

@@ -17,6 +17,7 @@ static const enum status statuses[AFE_NUM_ENDS][2] = {
 	[AFE_COMPLETE]		= { STATUS_OK,		STATUS_OK },
 	[AFE_INTERRUPTED]	= { STATUS_SHORT,	STATUS_OK },
 	[AFE_SILENT]		= { STATUS_SHORT,	STATUS_OK },
+	[AFE_WRONG_LEVELS]	= { STATUS_WRONG,	STATUS_WRONG },
 	[AFE_CUT_SHORT]		= { STATUS_SHORT,	STATUS_SHORT },
 	[AFE_LOST]		= { STATUS_LOST,	STATUS_LOST },
 	[AFE_FAULT]		= { STATUS_FAILED,	STATUS_FAILED },
@@ -235,8 +236,9 @@ static enum status report(const struct recording *rec, const struct afe_ending *
 {
 	const struct capture_args *args = rec->args;
 	unsigned long long rows = rec->earlier_rows + image_rows(rec);
-	enum status status = statuses[ending->kind][!args->scan.lines];
-	/* A signal is how a series of frames ends, even one that has had no trigger yet. */
+	/* Only a signal ends a series of frames well, even one that has had no trigger yet. */
+	bool died = args->frame_lines && ending->kind == AFE_SILENT;
+	enum status status = statuses[ending->kind][!args->scan.lines && !died];
 	bool empty = !rows && ending->kind < AFE_LOST &&
 		     !(ending->kind == AFE_INTERRUPTED && args->frame_lines);
 

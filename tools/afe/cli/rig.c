@@ -1,16 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Switch the lamp and bring the white strip into view, or have the user do it. */
 
-#include <errno.h>
 #include <glob.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "rig.h"
-
-#define LEDS	"/sys/class/leds/"
 
 static int ask(struct rig *rig, const char *request)
 {
@@ -29,47 +25,29 @@ static int ask(struct rig *rig, const char *request)
 	return fail("interrupted");
 }
 
-static int read_led(const char *led, const char *attr, char *value, size_t size)
+static int write_led(const struct rig *rig, int brightness)
 {
-	char path[512];
-	FILE *file;
-	bool good;
+	int error = afe_led_write(rig->lamp.led, brightness);
 
-	snprintf(path, sizeof(path), LEDS "%s/%s", led, attr);
-	file = fopen(path, "re");
-	good = file && fgets(value, size, file);
-	if (!good)
-		say("lamp: cannot read %s: %s", path, strerror(errno));
-	if (file)
-		fclose(file);
-
-	return good ? 0 : -1;
+	return error ? fail("lamp: cannot write " AFE_LEDS "%s/brightness: %s", rig->lamp.led,
+			    strerror(-error)) : 0;
 }
 
-static int write_led(const struct rig *rig, const char *value)
-{
-	FILE *file = fopen(rig->brightness_path, "we");
-
-	if (file)
-		fputs(value, file);
-	if (!file || fclose(file))
-		return fail("lamp: cannot write %s: %s", rig->brightness_path, strerror(errno));
-
-	return 0;
-}
-
+/* A lamp that is found dimmed is calibrated as it will be used. */
 static int use_led(struct rig *rig, const char *led)
 {
-	if (read_led(led, "brightness", rig->found_brightness, sizeof(rig->found_brightness)) ||
-	    read_led(led, "max_brightness", rig->full_brightness, sizeof(rig->full_brightness)))
-		return -1;
+	int found = afe_led_read(led, "brightness");
+	int lit = found ?: afe_led_read(led, "max_brightness");
 
-	if (asprintf(&rig->brightness_path, LEDS "%s/brightness", led) >= 0)
-		return 0;
+	if (lit < 0)
+		return fail("lamp: cannot read " AFE_LEDS "%s/%sbrightness: %s", led,
+			    found ? "" : "max_", strerror(-lit));
 
-	rig->brightness_path = NULL;
+	snprintf(rig->lamp.led, sizeof(rig->lamp.led), "%s", led);
+	rig->lamp.brightness = lit;
+	rig->found_brightness = found;
 
-	return fail("out of memory");
+	return 0;
 }
 
 /* It is no failure if there is none. */
@@ -78,7 +56,7 @@ static int find_led(struct rig *rig)
 	glob_t found;
 	int ret;
 
-	if (glob(LEDS "*lamp", 0, NULL, &found))
+	if (glob(AFE_LEDS "*lamp", 0, NULL, &found))
 		return 0;
 
 	if (found.gl_pathc == 1)
@@ -109,7 +87,7 @@ int rig_open(struct rig *rig, const struct afe_info *info)
 /* Return whether the lamp can be switched without the user's help. */
 bool rig_has_lamp(const struct rig *rig)
 {
-	return rig->lamp_command || rig->brightness_path || rig->timer_lights;
+	return rig->lamp_command || *rig->lamp.led || rig->timer_lights;
 }
 
 int rig_need_lamp(const struct rig *rig)
@@ -147,41 +125,32 @@ int rig_prepare(struct rig *rig)
 	if (rig_has_lamp(rig) || isatty(STDIN_FILENO))
 		return 0;
 
-	rig->lamp = LAMP_OFF;
+	rig->state = LAMP_OFF;
 	if (!rig->quiet)
 		say("there is no lamp to switch, so the sensor must be in the dark");
 
 	return 0;
 }
 
-/* A lamp that was found dimmed is calibrated as it will be used. */
-static const char *brightness(const struct rig *rig, bool on)
-{
-	if (!on)
-		return "0\n";
-
-	return strcmp(rig->found_brightness, "0\n") ? rig->found_brightness : rig->full_brightness;
-}
-
 int rig_light(struct rig *rig, bool on)
 {
 	int ret;
 
-	if (rig->lamp == (on ? LAMP_ON : LAMP_OFF))
+	if (rig->state == (on ? LAMP_ON : LAMP_OFF))
 		return 0;
-	rig->lamp = on ? LAMP_ON : LAMP_OFF;
+	rig->state = on ? LAMP_ON : LAMP_OFF;
 
 	if (rig->lamp_command)
 		ret = afe_run_command(rig->afe, rig->lamp_command, on ? "on" : "off");
-	else if (rig->brightness_path)
-		ret = write_led(rig, brightness(rig, on));
+	else if (*rig->lamp.led)
+		ret = write_led(rig, on ? rig->lamp.brightness : 0);
 	else if (rig->timer_lights)
 		return 0;
 	else
 		return ask(rig, on ? "Switch the light on" : "Switch the light off");
 
 	if (!ret)
-		afe_sleep(rig->afe, rig->settle_s);
+		afe_sleep(rig->afe, rig->lamp.settle_s);
 
 	return ret;
 }
@@ -191,14 +160,13 @@ int rig_close(struct rig *rig)
 {
 	int ret = 0;
 
-	if (rig->brightness_path && rig->lamp != LAMP_AS_FOUND &&
-	    strcmp(brightness(rig, rig->lamp == LAMP_ON), rig->found_brightness))
+	if (*rig->lamp.led && rig->state != LAMP_AS_FOUND &&
+	    rig->state != (rig->found_brightness ? LAMP_ON : LAMP_OFF))
 		ret = write_led(rig, rig->found_brightness);
-	if (rig->lamp_command && rig->lamp == LAMP_OFF)
+	if (rig->lamp_command && rig->state == LAMP_OFF)
 		ret = afe_run_command(rig->afe, rig->lamp_command, "on");
 	if (rig->at_strip && afe_run_command(rig->afe, rig->reference_command, "scan"))
 		ret = -1;
-	free(rig->brightness_path);
 
 	return ret;
 }

@@ -13,7 +13,8 @@ struct rig {
 	const char *led;
 	const char *lamp_command;
 	const char *reference_command;
-	double settle_s;
+	/* The caller gives the time to settle, and rig_open() finds the LED. */
+	struct afe_lamp lamp;
 	bool quiet;
 	/* There is no strip. */
 	bool dark_only;
@@ -22,11 +23,8 @@ struct rig {
 
 	/* The line timer switches the sensor's LEDs, so there need be no lamp. */
 	bool timer_lights;
-	/* Of the LED's attribute, or NULL */
-	char *brightness_path;
-	char found_brightness[16];
-	char full_brightness[16];
-	enum { LAMP_AS_FOUND, LAMP_OFF, LAMP_ON } lamp;
+	int found_brightness;
+	enum { LAMP_AS_FOUND, LAMP_OFF, LAMP_ON } state;
 	bool at_strip;
 };
 

@@ -4,6 +4,7 @@
 #define AFE_CALIBRATION_H
 
 #include "afe-device.h"
+#include "afe-util.h"
 
 struct afe_calibration_request {
 	/* The file to write, or "-" for standard output */
@@ -21,6 +22,10 @@ struct afe_calibration_request {
 	bool find_peak;
 	struct afe_level gains[AFE_MAX_LEVELS];
 	unsigned int num_gains;
+	/* The LED that the light callback has switched, which is read at the end, or NULL */
+	const struct afe_lamp *lamp;
+	/* Write the file, with a warning, even if it will give wrong levels. */
+	bool force;
 };
 
 struct afe_calibration_report {

@@ -54,6 +54,8 @@ struct afe_info {
 	struct afe_geometry line;
 	/* The length is 0 if the tree names none. */
 	struct afe_pixels masked;
+	/* The pixel pitches by which green lags red, and blue lags green */
+	double row_distance;
 };
 
 struct afe_setting {

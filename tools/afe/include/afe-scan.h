@@ -34,9 +34,10 @@ struct afe_scan_request {
 	/* Cut lines of this length instead of the device's, and keep all their pixels. */
 	unsigned int line_length;
 	bool all_pixels;
-	/* The lines by which green lags red, and blue lags green */
+	/* The lines by which green lags red, and blue lags green, in place of the device's */
+	bool set_row_distance;
 	double row_distance;
-	/* Find that from the first lines of the scan instead. */
+	/* In color, find the row distance from the first lines of the scan instead. */
 	bool find_row_distance;
 	/* Turn each row round, before the area is cut out of it. */
 	bool mirror;
@@ -46,7 +47,7 @@ struct afe_scan_request {
 	unsigned int left;
 	/* Each pixel of the picture is the mean of @bin by @bin of the sensor's; 0 is 1. */
 	unsigned int bin;
-	/* Average this many binned lines into each row; 0 means 1. */
+	/* Average this many lines for each pixel of travel; 0 is 1. Not with @mix or @bin. */
 	unsigned int average;
 	enum afe_scale scale;
 	/* The size of the picture; 0 is as much as there is. */

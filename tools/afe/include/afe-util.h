@@ -22,6 +22,22 @@ double afe_now_s(void);
  */
 int afe_run_command(struct afe *afe, const char *command, const char *argument);
 
+#define AFE_LEDS		"/sys/class/leds/"
+#define AFE_LED_SIZE		256
+
+/* The LED that lights a calibration */
+struct afe_lamp {
+	/* The name in AFE_LEDS, or empty if the lamp is no LED of the device's machine */
+	char led[AFE_LED_SIZE];
+	int brightness;
+	/* The time that the light needs to become steady */
+	double settle_s;
+};
+
+/* These leave no message. They return the attribute's value or 0, or else -errno. */
+int afe_led_read(const char *led, const char *attr);
+int afe_led_write(const char *led, int brightness);
+
 /* Text that people write */
 
 #define AFE_WHY_SIZE		128

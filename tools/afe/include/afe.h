@@ -69,6 +69,7 @@ enum afe_advice {
 	AFE_FOLLOW_LAMP,
 	AFE_DARK_ONLY,
 	AFE_FREE_CLAMP,
+	AFE_FORCE,
 	AFE_NUM_ADVICE
 };
 
@@ -79,7 +80,7 @@ struct afe_callbacks {
 	void *user;
 	/* Receives what is worth telling but no failure, such as the gain that the chip took. */
 	void (*note)(void *user, const char *text);
-	/* Receives what makes the result worse than it could be, such as a smudge on the strip. */
+	/* Receives what makes the result worse than it could be, such as a dim pixel's noise. */
 	void (*warn)(void *user, const char *text);
 	/* Brings the white strip into view, or takes it away. The second follows even a failure. */
 	int (*strip)(void *user, const struct afe_info *info, bool in_view);
@@ -131,7 +132,9 @@ enum afe_end {
 	AFE_INTERRUPTED,
 	/* Nothing came for the length of the time-out. */
 	AFE_SILENT,
-	/* One of those two, but the last lines that the sensor gave may be missing */
+	/* No row is missing, but the rows' levels are wrong. */
+	AFE_WRONG_LEVELS,
+	/* Interrupted or silent, and the last lines that the sensor gave may be missing */
 	AFE_CUT_SHORT,
 	/* Data was lost. */
 	AFE_LOST,

@@ -79,6 +79,7 @@ static int set_number(struct parser *p, const struct keyword *keyword, const cha
 
 	if (keyword->offset == AT(row_distance)) {
 		p->place->find_row_distance = afe_same_word(text, "auto");
+		p->place->set_row_distance = !p->place->find_row_distance;
 		if (p->place->find_row_distance)
 			return 0;
 	}

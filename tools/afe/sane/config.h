@@ -17,6 +17,7 @@ struct place {
 	char device[VALUE_SIZE];
 	char calibration[VALUE_SIZE];
 	char scan_command[VALUE_SIZE];
+	bool set_row_distance;
 	double row_distance;
 	bool find_row_distance;
 	bool mirror;

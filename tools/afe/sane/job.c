@@ -65,6 +65,7 @@ static struct afe_scan_request scan_request(const struct options *options)
 		.scan_command = *place->scan_command ? place->scan_command : NULL,
 		.gray = !options->info.color,
 		.mix = !options_is(options, OPT_MODE, SANE_VALUE_SCAN_MODE_COLOR),
+		.set_row_distance = place->set_row_distance,
 		.row_distance = place->row_distance,
 		.find_row_distance = place->find_row_distance,
 		.mirror = place->mirror,

@@ -120,6 +120,7 @@ static int set_up(struct run *run, struct afe *afe, const struct path *path)
 	*pipeline = (struct pipeline) {
 		.pool.afe = afe,
 		.format = { WIDTH, .colors = 3, .bits = 16 },
+		.area = { 0, WIDTH },
 		.lines_per_row = 1,
 		.row_distance = path->request.row_distance,
 	};
@@ -208,8 +209,8 @@ static __attribute__((__noipa__)) void mark(void)
 
 static void measure(struct run *run, const struct path *path)
 {
-	/* The first row takes more lines, and more work. */
-	run_lines(run, 1);
+	/* The first rows take more lines, and more work. */
+	run_lines(run, COUNTED_LINES);
 	mark();
 	run_lines(run, COUNTED_LINES);
 	mark();

@@ -38,7 +38,7 @@ SANITIZED = os.environ | {"ASAN_OPTIONS": "exitcode=99", "LC_ALL": "C",
                           "UBSAN_OPTIONS": "exitcode=99"}
 # On a busy host the emulated source can fall silent for a while.
 PATIENT = "--timeout 300"
-OK, FAILED, USAGE, LOST, SHORT = range(5)
+OK, FAILED, USAGE, LOST, SHORT, WRONG = range(6)
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,7 @@
 			"trap '' PIPE; exec 2>&-; %s echo $s >&9; exit $s"
 /* The device's name may come from another machine, so the shell gets it as $1 and not as code. */
 #define ENVIRONMENT	"unset AFE_LINES AFE_STEPS; " \
-			"export AFE_DEVICE=\"$1\" AFE_LINE_RATE=%.6f%s%s; shift"
+			"export AFE_DEVICE=\"$1\" AFE_LINE_RATE=%.6f AFE_AVERAGE=%u%s%s; shift"
 
 /* A signal to the process group ends the command, but the shell lives to report that. */
 #define INTERRUPTIBLE	"trap : INT HUP QUIT TERM"
@@ -171,7 +171,7 @@ static struct shell scan_shell(const struct scan_command *command, const char *t
 	if (steps >= 0)
 		format_text(made, sizeof(made), " AFE_STEPS=%lld", steps);
 	format_text(shell.before, sizeof(shell.before), "%s; " ENVIRONMENT, traps,
-		    command->line_rate_hz, lines, made);
+		    command->line_rate_hz, command->average, lines, made);
 
 	return shell;
 }

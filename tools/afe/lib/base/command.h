@@ -15,6 +15,8 @@ struct scan_command {
 	/* The lines that the scan takes from the sensor, or 0 if it is endless */
 	unsigned long long lines;
 	double line_rate_hz;
+	/* The sensor's lines for each pixel of travel */
+	unsigned int average;
 
 	/* The process that runs "stop" if this one dies, or 0, and the pipe that it reads */
 	pid_t standby;

@@ -7,7 +7,7 @@
 
 #include "base/util.h"
 
-/* A scan has four at most: its lock, its stream, its spool's file and its standby's pipe. */
+/* A scan has five at most: its lock, lamp, stream and spool, and its standby's pipe. */
 #define MAX_PRIVATE_FDS	8
 
 struct afe {

@@ -57,6 +57,15 @@ bool copy_string(char *dst, size_t size, const char *src);
 void vadd_line(char *dst, size_t size, const char *format, va_list args) AFE_PRINTF(3, 0);
 void add_line(char *dst, size_t size, const char *format, ...) AFE_PRINTF(3, 4);
 
+/* pixels.c */
+struct pixel_list {
+	char text[160];
+};
+
+struct pixel_list list_pixels(const bool *marks, unsigned int count, unsigned int first,
+			      unsigned int step);
+float select_rank(float *values, int count, double share);
+
 /* These are vsnprintf(), snprintf(), fprintf() and strerror() in the C locale. */
 int vformat_text(char *dst, size_t size, const char *format, va_list args) AFE_PRINTF(3, 0);
 int format_text(char *dst, size_t size, const char *format, ...) AFE_PRINTF(3, 4);

@@ -2,6 +2,7 @@
 /* The calibration file. Documentation/iio/wm8199/calibration.rst has its format. */
 
 #include <errno.h>
+#include <limits.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -11,6 +12,7 @@
 #define MAGIC		"afe-calibration"
 #define MAX_WORDS	4
 #define MAX_HZ		1e9
+#define MAX_SETTLE_S	86400
 /* The saturation may lie far beyond the ADC's range. */
 #define MAX_SATURATION	1e7
 
@@ -58,8 +60,9 @@ static int advance(struct parser *p)
 	while ((word = strsep(&rest, " \t"))) {
 		if (*word && p->count++ < MAX_WORDS)
 			p->words[p->count - 1] = word;
-		/* A label is the rest of its line. */
-		if (p->count == 1 && rest && !strcmp(word, "label")) {
+		/* A label is the rest of its line, and so is a lamp's name after two numbers. */
+		if (*word && rest && ((p->count == 1 && !strcmp(word, "label")) ||
+				      (p->count == 3 && !strcmp(p->words[0], "lamp")))) {
 			p->words[p->count++] = rest;
 			break;
 		}
@@ -162,13 +165,35 @@ void calibration_label(char written[CAL_LABEL_SIZE], const char *label)
 
 static bool at_property(const struct parser *p)
 {
-	return at(p, "label", p->count) || at(p, "line_rate", p->count) || at(p, "span", p->count);
+	return at(p, "label", p->count) || at(p, "line_rate", p->count) ||
+	       at(p, "span", p->count) || at(p, "lamp", p->count);
+}
+
+static int parse_lamp(struct parser *p, struct calibration *cal)
+{
+	static const struct afe_number_rule rule = { 1, INT_MAX, .whole = true };
+	char why[AFE_WHY_SIZE];
+	double brightness;
+
+	if (cal->version < 4)
+		return refuse(p, "this line needs version 4 in the file's first line");
+	if (p->count != 4 || *cal->lamp.led)
+		return refuse(p, "expected one line 'lamp BRIGHTNESS SECONDS LED'");
+	if (!afe_parse_number(p->words[1], &rule, &brightness, why))
+		return refuse(p, why);
+
+	cal->lamp.brightness = brightness;
+	calibration_label(cal->lamp.led, p->words[3]);
+
+	return parse_decimal(p, p->words[2], 0, MAX_SETTLE_S, &cal->lamp.settle_s) ?: advance(p);
 }
 
 static int parse_property(struct parser *p, struct calibration *cal)
 {
 	double value;
 
+	if (at(p, "lamp", p->count))
+		return parse_lamp(p, cal);
 	if (cal->version < 3)
 		return refuse(p, "this line needs version 3 in the file's first line");
 
@@ -409,28 +434,21 @@ static void print_table(const struct cal_table *table, const char *keyword, bool
 	}
 }
 
-/* Version 4 adds only the saturation, so a file without one stays readable for older tools. */
-static unsigned int needed_version(const struct calibration *cal)
-{
-	for (unsigned int i = 0; i < cal->num_inputs; i++)
-		if (cal->inputs[i].saturation)
-			return 4;
-
-	return 3;
-}
-
 /* The caller checks @file for errors. */
 void calibration_print(const struct calibration *cal, FILE *file)
 {
-	print_text(file, "%s %u\npart %s\n", MAGIC, needed_version(cal), cal->part);
+	print_text(file, "%s %u\npart %s\n", MAGIC, CAL_VERSION, cal->part);
 	print_text(file, "line_length %u\nline_active_start %u\nline_active_length %u\n",
 		   cal->line.length, cal->line.active_start, cal->line.active_length);
 	if (*cal->label)
 		print_text(file, "label %s\n", cal->label);
 	if (cal->line_rate_hz)
-		print_text(file, "line_rate %.6f\n", cal->line_rate_hz);
+		print_text(file, "line_rate %.9f\n", cal->line_rate_hz);
 	if (cal->span)
 		print_text(file, "span %d\n", cal->span);
+	if (*cal->lamp.led)
+		print_text(file, "lamp %d %.2f %s\n", cal->lamp.brightness, cal->lamp.settle_s,
+			   cal->lamp.led);
 	fputc('\n', file);
 
 	for (unsigned int i = 0; i < cal->settings.count; i++)

@@ -53,6 +53,8 @@ struct calibration {
 	double line_rate_hz;
 	/* No white was measured. It lies so many codes from dark, even beyond the ADC's range. */
 	int span;
+	/* This came with version 4. The LED's name is as calibration_label() gives it. */
+	struct afe_lamp lamp;
 	struct afe_settings settings;
 	struct cal_input inputs[AFE_MAX_INPUTS];
 	unsigned int num_inputs;

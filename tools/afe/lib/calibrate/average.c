@@ -76,37 +76,6 @@ void average_dark(struct profile *dark, const struct batch *batch)
 		plain_mean(&dark->columns[x], batch);
 }
 
-/* Return the value that @share of them lie below. This is Hoare's selection, and reorders them. */
-static float select_rank(float *values, int count, double share)
-{
-	int rank = share * (count - 1) + 0.5, low = 0, high = count - 1;
-
-	while (low < high) {
-		float pivot = values[rank];
-		int i = low, j = high;
-
-		while (i <= j) {
-			float swapped;
-
-			while (values[i] < pivot)
-				i++;
-			while (values[j] > pivot)
-				j--;
-			if (i > j)
-				break;
-			swapped = values[i];
-			values[i++] = values[j];
-			values[j--] = swapped;
-		}
-		if (j < rank)
-			low = i;
-		if (rank < i)
-			high = j;
-	}
-
-	return values[rank];
-}
-
 /* Set the level and variance from the values within @reach of the level. */
 static void mean_within(struct column *column, const struct series *s, float reach)
 {

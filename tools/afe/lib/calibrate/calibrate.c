@@ -6,7 +6,11 @@
 #include "base/newfile.h"
 #include "calfile/calfile.h"
 #include "calibrate/tune.h"
+#include "device/stream.h"
 #include "scan/prepare.h"
+
+/* Black's voltage is measured with the DACs' errors, so only this share is sure. */
+#define GROUND_SHARE	0.9
 
 static int check_white_pixels(const struct afe_device *dev, struct afe_pixels white)
 {
@@ -51,6 +55,18 @@ static int fill_table(struct cal_table *table, struct tuner *tuner, const struct
 	return 0;
 }
 
+/*
+ * Return the signal from which on a measurement is wrong, or 0 if that is not known. Without
+ * light, only the way from black down to ground is known, and only against the clamp level.
+ */
+static double saturation_mv(const struct tuner *tuner, const struct channel *ch)
+{
+	if (tuner->goal == TUNE_BLACK && tuner->follows_clamp && tuner->clamp.mv && tuner->up < 0)
+		return GROUND_SHARE * fmax(-ch->black_mv, 0);
+
+	return tuner->goal == TUNE_PEAK ? ch->saturation_mv : 0;
+}
+
 static int fill_input(struct cal_input *input, struct tuner *tuner, unsigned int n)
 {
 	const struct afe_info *info = &tuner->plan.dev->info;
@@ -61,8 +77,7 @@ static int fill_input(struct cal_input *input, struct tuner *tuner, unsigned int
 	copy_string(input->id, AFE_WORD_SIZE, info->inputs[ch->input].id);
 	input->offset_step = (tuner->plan.falling ? -1 : 1) * tuner->up * tuner->offset_step_mv *
 			     codes_per_mv;
-	if (tuner->goal == TUNE_PEAK)
-		input->saturation = ch->saturation_mv * codes_per_mv;
+	input->saturation = saturation_mv(tuner, ch) * codes_per_mv;
 
 	if (fill_table(&input->active, tuner, ch, 0, dark->count) ||
 	    fill_table(&input->white, tuner, ch, dark->count, dark->num_white))
@@ -86,19 +101,32 @@ static int write_file(struct newfile *out, const struct calibration *cal)
 	return newfile_publish(out) ?: newfile_replace(out);
 }
 
-static int save(struct newfile *out, struct tuner *tuner)
+/* A scan needs the lamp only if the calibration had light, and can reach only a local one. */
+static void record_lamp(struct calibration *cal, const struct tuner *tuner,
+			const struct afe_lamp *lamp)
+{
+	if (!lamp || tuner->goal == TUNE_BLACK || tuner->plan.dev->info.remote)
+		return;
+
+	cal->lamp = *lamp;
+	cal->lamp.settle_s += tuner->waited_s;
+	calibration_label(cal->lamp.led, lamp->led);
+}
+
+static int save(struct newfile *out, struct tuner *tuner, const struct afe_lamp *lamp)
 {
 	const struct capture_plan *plan = &tuner->plan;
 	const struct afe_info *info = &plan->dev->info;
-	const struct afe_timing *timing = &tuner->setup->timing;
 	int top = (1 << info->bits) - 1;
 	struct calibration cal = {
 		.line = info->line,
-		.line_rate_hz = timing->set_line_rate ? timing->line_rate_hz : 0,
 		.num_inputs = plan->layout->num_inputs,
 	};
 	int ret = settings_read(&cal.settings, plan->dev, plan->layout);
 
+	if (!ret && info->timer)
+		ret = stream_line_rate(plan->dev, plan->layout, &cal.line_rate_hz);
+	record_lamp(&cal, tuner, lamp);
 	copy_string(cal.part, AFE_WORD_SIZE, info->part);
 	calibration_label(cal.label, info->label);
 	if (tuner->goal != TUNE_STRIP)
@@ -193,7 +221,7 @@ static int run(struct tuner *tuner, const struct afe_calibration_request *reques
 	/* The line rate may not fit the last exposure, so the search for a new one sets it. */
 	if (dev->info.timer)
 		timing.set_line_rate = false;
-	if (apply_setup(dev, setup) ||
+	if (apply_setup(dev, setup) || (dev->info.timer && timer_clear_rate(dev)) ||
 	    apply_levels(dev, tuner->plan.layout, request->gains, request->num_gains) ||
 	    timer_apply(dev, tuner->plan.layout, &timing, false))
 		return -1;
@@ -202,7 +230,7 @@ static int run(struct tuner *tuner, const struct afe_calibration_request *reques
 	if (tuner->at_strip && callbacks->strip(callbacks->user, &dev->info, true))
 		return -1;
 
-	return tune(tuner) || check_references(tuner) ? -1 : save(out, tuner);
+	return tune(tuner) || check_references(tuner) ? -1 : save(out, tuner, request->lamp);
 }
 
 static int calibrate(struct afe_device *dev, const struct afe_calibration_request *request,
@@ -217,6 +245,7 @@ static int calibrate(struct afe_device *dev, const struct afe_calibration_reques
 		.setup = &request->setup,
 		.goal = !request->dark_only ? TUNE_STRIP :
 			request->find_peak ? TUNE_PEAK : TUNE_BLACK,
+		.force = request->force,
 		.pool.afe = dev->afe,
 	};
 	int ret;

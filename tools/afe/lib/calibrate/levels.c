@@ -312,7 +312,7 @@ static double masked_below(const struct profile *dark, double black)
 }
 
 /* The noise and the masked pixels have more room below black now than they will have later. */
-static int choose_pedestal(const struct tuner *t, struct channel *ch, const struct summary *black)
+static int choose_pedestal(struct tuner *t, struct channel *ch, const struct summary *black)
 {
 	ch->pedestal = fmax(PEDESTAL, NOISE_ROOM * black->noise + BLACK_SLACK);
 	if (ch->pedestal > SAFE_BLACK)
@@ -321,19 +321,22 @@ static int choose_pedestal(const struct tuner *t, struct channel *ch, const stru
 
 	ch->pedestal += fmax(masked_below(&ch->dark, black->darkest) - BLACK_SLACK, 0);
 
-	return check_stray_light(t, ch);
+	/* Light in the dark may spoil the next captures, and then would not be named. */
+	return t->force ? 0 : check_dark(t, ch, false);
 }
 
-/* Correct the model by a dark capture, and leave its summary in @black. */
-static int learn_black(const struct tuner *t, struct channel *ch, struct summary *black)
+/* Correct the model by a dark capture, and return the capture's summary. */
+static struct summary learn_black(const struct tuner *t, struct channel *ch)
 {
-	if (t->goal != TUNE_STRIP && survey_dark_pixels(&ch->survey))
-		return -1;
+	struct summary black;
 
-	*black = profile_summary(&ch->dark, ch->survey.dead);
-	anchor_black(t, ch, black->darkest > 0 ? black->darkest : -CLIPPED_BY);
+	if (t->goal != TUNE_STRIP)
+		survey_dark_pixels(&ch->survey);
 
-	return 0;
+	black = profile_summary(&ch->dark, ch->survey.dead);
+	anchor_black(t, ch, black.darkest > 0 ? black.darkest : -CLIPPED_BY);
+
+	return black;
 }
 
 /*
@@ -372,9 +375,9 @@ int raise_gains(struct tuner *t)
 			return -1;
 
 		for (struct channel *ch = t->channels; ch < t->end; ch++) {
-			struct summary black;
+			struct summary black = learn_black(t, ch);
 
-			if (learn_black(t, ch, &black) || choose_pedestal(t, ch, &black))
+			if (choose_pedestal(t, ch, &black))
 				return -1;
 			clipped |= black.darkest <= 0 || black.darkest > TOP_LEVEL;
 		}
@@ -408,10 +411,8 @@ int settle_black(struct tuner *t)
 
 		settled = true;
 		for (struct channel *ch = t->channels; ch < t->end; ch++) {
-			struct summary black;
+			struct summary black = learn_black(t, ch);
 
-			if (learn_black(t, ch, &black))
-				return -1;
 			settled &= fabs(black.darkest - ch->pedestal) <= BLACK_TOLERANCE &&
 				   !black.clipped;
 		}

@@ -116,6 +116,8 @@ struct survey {
 	/* The response of the line's bright part */
 	double bright;
 	bool masked_see_light;
+	/* Without white, the distance from its neighbors at which a pixel's black is hot */
+	double hot_step;
 	/* For every column. Only active ones are counted. */
 	bool *dead;
 	unsigned int num_dead;
@@ -131,12 +133,14 @@ int survey_check(const struct survey *survey);
 void survey_warn(const struct survey *survey);
 bool survey_sees_spectrum(const struct survey *survey);
 /* These are for a calibration that has no white strip. */
-int survey_dark_pixels(struct survey *survey);
+void survey_dark_pixels(struct survey *survey);
+struct pixel_list survey_lit_pixels(const struct survey *survey);
 double survey_peak(const struct survey *survey);
 void survey_warn_of_masked(const struct survey *survey);
 
 /* references.c */
 double stray_light(const struct profile *dark);
+double imprint(const struct survey *survey, double *error);
 double compression(const struct survey *survey, const struct profile *shorter, double share,
 		   unsigned int lines);
 bool has_plateau(const struct survey *survey, unsigned int lines);

@@ -70,6 +70,33 @@ double stray_light(const struct profile *dark)
 }
 
 /*
+ * Light in the dark carries each pixel's own response, and an offset does not. Return the share
+ * of white whose pattern is in the dark profile, and leave its standard error in @error. Pixels
+ * that are two apart are compared, as odd and even pixels differ in both black and response.
+ */
+double imprint(const struct survey *s, double *error)
+{
+	const struct column *dark = s->dark->columns, *white = s->white->columns;
+	double products = 0, product_squares = 0, squares = 0;
+
+	for (unsigned int x = 2; x < s->dark->count; x++) {
+		double dark_step = dark[x].level - dark[x - 2].level;
+		double response_step = white[x].level - white[x - 2].level - dark_step;
+
+		if (s->dead[x] || s->dead[x - 2])
+			continue;
+		products += dark_step * response_step;
+		product_squares += pow(dark_step * response_step, 2);
+		squares += response_step * response_step;
+	}
+
+	/* Each pixel is in two pairs, which makes the variance half as large again. */
+	*error = squares ? sqrt(1.5 * product_squares) / squares : INFINITY;
+
+	return squares ? products / squares : 0;
+}
+
+/*
  * Return the share by which white surely falls short of linear. The profile @shorter
  * had @share of white's exposure, and each is the mean of so many @lines.
  */

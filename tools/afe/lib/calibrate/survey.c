@@ -15,8 +15,8 @@
 #define DIM		(1.0 / 3)
 #define HOT_DARK	0.1
 #define MASKED_LEAK	0.2
-/* One that sees this much more than the darkest of them is not used. */
-#define MASKED_SPREAD	0.05
+/* A masked pixel that sees this share of the range more than the darkest one is not used. */
+#define MASKED_SPREAD	0.01
 
 /*
  * A dip starts at this share of the lower of the peaks on either side of it. It
@@ -30,15 +30,11 @@
 /* Without white, a pixel is hot by this share of the range and so many usual differences. */
 #define HOT_LEVEL	0.01
 #define HOT_SPREADS	9
+/* A run of this many raised pixels is light, and not a group of hot pixels. */
+#define LIT_RUN		3
 
 /* In a spectrum a quarter of the pixels have under a quarter of the peak, in runs this long. */
 #define SPECTRUM_RUN	8
-
-#define MAX_PLACES	4
-
-struct places {
-	char text[160];
-};
 
 int survey_init(struct survey *survey, struct pool *pool, const char *label, struct profile *dark,
 		const struct profile *white)
@@ -96,7 +92,7 @@ static void choose_masked(struct survey *s, unsigned int first, unsigned int end
 	}
 
 	for (unsigned int x = first; x < end; x++)
-		s->dead[x] |= response(s, x) > least + fmax(MASKED_SPREAD * s->white->light, 0.01);
+		s->dead[x] |= response(s, x) > least + MASKED_SPREAD;
 }
 
 /* Move the dark profile to where black was during the white one, as the masked pixels tell. */
@@ -159,36 +155,12 @@ void survey_pixels(struct survey *s, double least)
 		s->dead[x] = response(s, x) < least || s->white->columns[x].clipped;
 }
 
-/* List the runs of @marks. Those that are only a few pixels apart count as one. */
-static struct places name_places(const struct survey *s, const bool *marks)
+static struct pixel_list name_places(const struct survey *s, const bool *marks)
 {
 	const struct column *columns = s->dark->columns;
-	unsigned int runs = 0, len = 0;
-	struct places places = { };
+	unsigned int count = s->dark->count, first = columns[0].pixel;
 
-	for (unsigned int x = 0; x < s->dark->count; x++) {
-		unsigned int first = x;
-
-		if (!marks[x])
-			continue;
-		for (unsigned int next = x; next < s->dark->count && next <= x + NEIGHBORS; next++)
-			if (marks[next])
-				x = next;
-		if (runs++ >= MAX_PLACES)
-			continue;
-
-		len += format_text(places.text + len, sizeof(places.text) - len, "%s%u",
-				   len ? ", " : "", columns[first].pixel);
-		if (x > first)
-			len += format_text(places.text + len, sizeof(places.text) - len, " to %u",
-					   columns[x].pixel);
-	}
-
-	if (runs > MAX_PLACES)
-		format_text(places.text + len, sizeof(places.text) - len, " and %u more places",
-			    runs - MAX_PLACES);
-
-	return places;
+	return list_pixels(marks, count, first, columns[count > 1].pixel - first);
 }
 
 /* Write a sentence about the ends that have no usable light, and return their pixels' number. */
@@ -214,29 +186,52 @@ static unsigned int name_unlit_ends(const struct survey *s, char *text, size_t s
 	return first + count - end;
 }
 
-/* Mark the pixels whose black stands out, and fail if they are too many. */
-int survey_dark_pixels(struct survey *s)
+/* Mark the pixels whose black stands out. */
+void survey_dark_pixels(struct survey *s)
 {
 	unsigned int count = s->dark->count;
-	double limit;
 
 	for (unsigned int x = 0; x < count; x++)
 		s->dark->sorted[x] = dark_step(s, x);
-	limit = fmax(HOT_LEVEL, HOT_SPREADS * sorted_quantile(s->dark->sorted, count, 0.5));
+	s->hot_step = fmax(HOT_LEVEL, HOT_SPREADS * sorted_quantile(s->dark->sorted, count, 0.5));
 
 	s->num_dead = 0;
 	for (unsigned int x = 0; x < count; x++) {
-		s->dead[x] = dark_step(s, x) > limit;
+		s->dead[x] = dark_step(s, x) > s->hot_step;
 		s->num_dead += s->dead[x];
 	}
 	for (unsigned int x = count; x < profile_size(s->dark); x++)
 		s->dead[x] = s->dark->columns[x].clipped;
+}
 
-	if (s->num_dead <= ceil(MAX_DEAD * count))
-		return 0;
+/*
+ * List the pixels whose black is raised by a source, after survey_dark_pixels(). Hot pixels are
+ * few and come alone or in pairs, whereas optics spread a source over a hill of three or more.
+ */
+struct pixel_list survey_lit_pixels(const struct survey *s)
+{
+	double *foot = s->dark->sorted, lowest = INFINITY;
+	int count = s->dark->count, run = 0;
 
-	return afe_fail(s->afe, "%s: %u of %u pixels are hot, at %s; is the sensor in the dark?",
-			s->label, s->num_dead, count, name_places(s, s->dead).text);
+	if (s->num_dead > ceil(MAX_DEAD * count))
+		return name_places(s, s->dead);
+
+	/* A hill's foot is the higher of the lowest levels to its left and to its right. */
+	for (int x = 0; x < count; x++) {
+		lowest = fmin(lowest, median(s, dark_level, x - NEIGHBORS, x + NEIGHBORS));
+		foot[x] = lowest;
+	}
+
+	lowest = INFINITY;
+	for (int x = count - 1; x >= 0; x--) {
+		lowest = fmin(lowest, median(s, dark_level, x - NEIGHBORS, x + NEIGHBORS));
+		run = dark_level(s, x) > fmax(foot[x], lowest) + s->hot_step ? run + 1 : 0;
+		s->marks[x] = false;
+		for (int i = 0; run >= LIT_RUN && i < LIT_RUN; i++)
+			s->marks[x + i] = true;
+	}
+
+	return name_places(s, s->marks);
 }
 
 /* Return the highest response of a working pixel. */

@@ -97,12 +97,10 @@ static int capture_white(struct tuner *t, bool shading)
 	if (capture_profiles(t, &m, true))
 		return -1;
 
-	/* This cannot wait for the end, since it may be why the calibration fails. */
-	if (m.gave_up && shading && !t->lamp_unsteady) {
-		warning(t->plan.dev->afe, "the lamp was still not steady after %d s",
-			STEADY_LIMIT_S);
-		t->lamp_unsteady = true;
-	}
+	if (m.gave_up && shading && !t->forced &&
+	    refuse_levels(t, "the lamp was still not steady after %d s; let it warm up",
+			  STEADY_LIMIT_S))
+		return -1;
 
 	learn_whites(t);
 	for (struct channel *ch = t->channels; ch < t->end; ch++)

@@ -57,11 +57,8 @@ struct channel {
 	struct profile white;
 	struct survey survey;
 
-	/* White at a shorter exposure, and the share by which it shows white to be compressed */
+	/* White at a shorter exposure */
 	struct profile shorter;
-	double compression;
-	/* The light in the dark captures, as a share of white or else of the range */
-	double stray;
 	/* The gain that the input had at the start */
 	double given_gain;
 	/* The signal at which the sensor saturates, or 0 if no saturation was seen */
@@ -86,6 +83,8 @@ struct tuner {
 	double target;
 	const struct afe_setup *setup;
 	enum tune_goal goal;
+	/* A finding that the levels will be wrong is only a warning. */
+	bool force;
 	/* For the profiles and surveys. The caller frees it. */
 	struct pool pool;
 	/* The strip callback has been told to show the strip. */
@@ -110,8 +109,8 @@ struct tuner {
 	bool left_cds;
 	/* The time spent waiting for the lamp to become steady */
 	double waited_s;
-	/* The warning of an unsteady lamp has been given. */
-	bool lamp_unsteady;
+	/* @force has turned a refusal into a warning. */
+	bool forced;
 	/* One for each input of the layout, up to @end */
 	struct channel channels[AFE_MAX_INPUTS];
 	const struct channel *end;
@@ -166,9 +165,10 @@ int settle_black(struct tuner *t);
 /* verdict.c */
 int refuse_black(const struct tuner *t, const struct channel *ch, bool too_high, bool clipped);
 int check_light(struct tuner *t);
+int refuse_levels(struct tuner *t, const char *format, ...) AFE_PRINTF(2, 3);
 int check_swing(const struct tuner *t, const struct channel *ch, double excess);
-int check_stray_light(const struct tuner *t, struct channel *ch);
-int check_result(const struct tuner *t, struct channel *ch);
+int check_dark(struct tuner *t, struct channel *ch, bool has_shading);
+int check_result(struct tuner *t, struct channel *ch);
 int suggest_cause(const struct tuner *t);
 void tune_warn(const struct tuner *t);
 

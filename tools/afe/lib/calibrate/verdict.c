@@ -9,15 +9,22 @@
 /* No sensor has so much noise. */
 #define WILD_NOISE	0.01
 
-/* Shares of white that get a warning and a refusal. Masked pixels do sit a little apart. */
-#define SOME_STRAY	0.02
-#define GROSS_STRAY	0.10
-#define SOME_COMPRESSION 0.02
-#define GROSS_COMPRESSION 0.05
+/*
+ * Masked pixels may sit a little apart from the others. So as a share of white, a gap between
+ * them means light if it is wide, or if it is narrow and the dark also has the pattern of white.
+ */
+#define WIDE_GAP	0.04
+#define NARROW_GAP	0.02
+#define LIKELY_SIGMAS	2
+/* The pattern alone proves light if it surely is this share of white. */
+#define LEAST_IMPRINT	0.01
+#define SURE_SIGMAS	4.5
+/* The share by which white may fall short of linear */
+#define MAX_COMPRESSION	0.02
 /* The longest second exposure that still shows whether the first is linear */
 #define LEAST_SHORTER	0.8
 
-#define STRAY_TEXT	"%s: there is light in the dark: black is %.0f %% above the masked pixels"
+#define SATURATES_TEXT	"%s: the sensor saturates, or the input is at its limit, %.2f V from black"
 #define NO_LIGHT_TEXT	"check the lamp, and that a sensor behind capacitors is clamped"
 #define SPECTRUM_TEXT	"this looks like a spectrum and not like a white strip%s"
 
@@ -84,18 +91,41 @@ int check_light(struct tuner *t)
 			unlit->label, NO_LIGHT / unlit->per_mv / 1000, NO_LIGHT_TEXT);
 }
 
-/* @sign names the evidence of the saturation, for the message. */
-static int refuse_white(const struct tuner *t, const struct channel *ch, const char *sign)
+/* The file would give wrong levels. Fail, or with @t->force only warn and return 0. */
+int refuse_levels(struct tuner *t, const char *format, ...)
 {
-	afe_fail(ch->afe,
-		 "%s: the sensor saturates, or the input is at its limit, %.2f V from black, as %s; use less light or less exposure",
-		 ch->label, ch->swing_mv / 1000, sign);
-	if (t->follows_clamp || t->clamp.adjustable || !t->clamp.mv)
-		return -1;
+	struct afe *afe = t->plan.dev->afe;
+	char text[512];
+	va_list args;
 
-	return afe_fail(ch->afe, "behind capacitors, %s %s from %.2f V to leave more room",
-			t->up > 0 ? "lower" : "raise",
-			t->clamp.external ? "vrlc-supply" : "the clamp level", t->clamp.mv / 1000);
+	va_start(args, format);
+	vformat_text(text, sizeof(text), format, args);
+	va_end(args);
+
+	if (!t->force)
+		return afe_fail(afe, "%s\nthe file would give wrong levels%s", text,
+				advice(afe, AFE_FORCE));
+
+	t->forced = true;
+	warning(afe, "%s", text);
+
+	return 0;
+}
+
+/* @sign names the evidence of the saturation, for the message. */
+static int refuse_white(struct tuner *t, const struct channel *ch, const char *sign)
+{
+	char room[128] = "";
+
+	if (!t->follows_clamp && !t->clamp.adjustable && t->clamp.mv)
+		format_text(room, sizeof(room),
+			    "\nbehind capacitors, %s %s from %.2f V to leave more room",
+			    t->up > 0 ? "lower" : "raise",
+			    t->clamp.external ? "vrlc-supply" : "the clamp level",
+			    t->clamp.mv / 1000);
+
+	return refuse_levels(t, SATURATES_TEXT ", as %s; use less light or less exposure%s",
+			     ch->label, ch->swing_mv / 1000, sign, room);
 }
 
 /* Fail unless a gain fits the swing. The highest gain may be @excess times the model's. */
@@ -119,7 +149,9 @@ int check_swing(const struct tuner *t, const struct channel *ch, double excess)
 		return refuse_black(t, ch, true, false);
 	if (t->goal == TUNE_PEAK && ch->saturation_mv &&
 	    ch->swing_mv > LINEAR_SHARE * ch->saturation_mv)
-		return refuse_white(t, ch, "even the shortest exposure shows");
+		return afe_fail(ch->afe,
+				SATURATES_TEXT ", as even the shortest exposure shows; %s",
+				ch->label, ch->swing_mv / 1000, "use less light");
 
 	if (black + excess * most_per_mv * ch->swing_mv >= least_white(ch))
 		return 0;
@@ -131,46 +163,62 @@ int check_swing(const struct tuner *t, const struct channel *ch, double excess)
 			advice(ch->afe, AFE_LOWER_WHITE));
 }
 
-int check_stray_light(const struct tuner *t, struct channel *ch)
+static int check_no_source(struct tuner *t, const struct channel *ch)
 {
-	bool has_white = t->goal == TUNE_STRIP;
+	struct pixel_list lit = survey_lit_pixels(&ch->survey);
 
-	ch->stray = fmax(ch->stray,
-			 stray_light(&ch->dark) / (has_white ? ch->per_mv * ch->swing_mv : 1));
-
-	/* Without white there is no telling what is gross, and a background may be meant. */
-	if (!has_white || ch->stray < GROSS_STRAY)
+	if (!*lit.text)
 		return 0;
 
-	afe_fail(ch->afe, STRAY_TEXT, ch->label, 100 * ch->stray);
-
-	return afe_fail(ch->afe, "close the lid, and check wlf,masked-pixels%s",
-			advice(ch->afe, AFE_SETTLE_LAMP));
+	return refuse_levels(t,
+			     "%s: there is light in the dark, at pixels %s; switch the source off, or cover the sensor",
+			     ch->label, lit.text);
 }
 
-static int check_shading(const struct tuner *t, struct channel *ch)
+/* Refuse light in the dark profile. If the channel @has_shading, its white goes with that dark. */
+int check_dark(struct tuner *t, struct channel *ch, bool has_shading)
+{
+	bool has_white = t->goal == TUNE_STRIP;
+	double gap = stray_light(&ch->dark) / (has_white ? ch->per_mv * ch->swing_mv : 1);
+	double error = INFINITY, share = has_shading ? imprint(&ch->survey, &error) : 0;
+
+	if (gap < WIDE_GAP && (gap < NARROW_GAP || share < LIKELY_SIGMAS * error) &&
+	    share < LEAST_IMPRINT + SURE_SIGMAS * error)
+		return has_white ? 0 : check_no_source(t, ch);
+
+	return refuse_levels(t, "%s: there is light in the dark, about %.0f %% of %s\n%s%s",
+			     ch->label, 100 * (gap < NARROW_GAP ? share : gap),
+			     has_white ? "white" : "the range",
+			     "keep all light out, and check wlf,masked-pixels",
+			     advice(ch->afe, AFE_SETTLE_LAMP));
+}
+
+static int check_shading(struct tuner *t, struct channel *ch)
 {
 	double share = exposure_of(&t->exposure, ch - t->channels)->share;
 	double least = (CAL_MIN_SPAN + 1.0) / ((1U << t->plan.dev->info.bits) - 1);
 	bool has_second_exposure = share && share <= LEAST_SHORTER;
+	double loss = has_second_exposure ?
+		      compression(&ch->survey, &ch->shorter, share, t->lines) : 0;
+	char sign[64];
 
-	if (has_second_exposure)
-		ch->compression = compression(&ch->survey, &ch->shorter, share, t->lines);
-	if (ch->compression > GROSS_COMPRESSION)
-		return refuse_white(t, ch, "a shorter exposure shows");
+	format_text(sign, sizeof(sign), "white is %.0f %% short of linear", 100 * loss);
+	if (loss > MAX_COMPRESSION && refuse_white(t, ch, sign))
+		return -1;
 
 	survey_follow_black(&ch->survey);
 	survey_pixels(&ch->survey, least);
 	if (survey_check(&ch->survey))
 		return -1;
-	if (!has_second_exposure && has_plateau(&ch->survey, t->lines))
-		return refuse_white(t, ch, "its brightest pixels are all alike");
-	if (!white_is_near(t, ch))
-		return afe_fail(ch->afe, "%s: white ended at %.1f %%, not %.3g %%%s", ch->label,
-				100 * white_level(t, ch), 100 * ch->target,
-				advice(ch->afe, AFE_SETTLE_LAMP));
+	if (!has_second_exposure && has_plateau(&ch->survey, t->lines) &&
+	    refuse_white(t, ch, "its brightest pixels are all alike"))
+		return -1;
+	if (white_is_near(t, ch))
+		return 0;
 
-	return 0;
+	return refuse_levels(t, "%s: white ended at %.1f %%, not %.3g %%%s", ch->label,
+			     100 * white_level(t, ch), 100 * ch->target,
+			     advice(ch->afe, AFE_SETTLE_LAMP));
 }
 
 static int check_clipping(const struct channel *ch, const struct profile *profile, const char *name)
@@ -194,21 +242,25 @@ static int check_peak(const struct channel *ch)
 			ch->label, advice(ch->afe, AFE_LOWER_WHITE));
 }
 
-int check_result(const struct tuner *t, struct channel *ch)
+int check_result(struct tuner *t, struct channel *ch)
 {
 	double black = profile_summary(&ch->dark, ch->survey.dead).darkest;
 
-	if (check_stray_light(t, ch))
+	if (check_dark(t, ch, t->goal == TUNE_STRIP))
 		return -1;
-	if (fabs(black - ch->pedestal) > BLACK_TOLERANCE)
-		return afe_fail(ch->afe,
-				"%s: black ended at %.1f %%, not %.1f %%, as it moved by %.3f V between captures%s",
-				ch->label, 100 * black, 100 * ch->pedestal,
-				fabs(black - ch->pedestal) / ch->per_mv / 1000,
-				advice(ch->afe, AFE_SETTLE_LAMP));
+	if (fabs(black - ch->pedestal) > BLACK_TOLERANCE &&
+	    refuse_levels(t,
+			  "%s: black ended at %.1f %%, not %.1f %%, as it moved by %.3f V between captures%s",
+			  ch->label, 100 * black, 100 * ch->pedestal,
+			  fabs(black - ch->pedestal) / ch->per_mv / 1000,
+			  advice(ch->afe, AFE_SETTLE_LAMP)))
+		return -1;
 
 	if (t->goal == TUNE_STRIP && check_shading(t, ch))
 		return -1;
+	/* A light that is known to be wrong clips samples too, and the bus is not to blame. */
+	if (t->forced)
+		return 0;
 	if (check_clipping(ch, &ch->dark, "black"))
 		return -1;
 	if (t->goal == TUNE_BLACK)
@@ -261,13 +313,6 @@ void tune_warn(const struct tuner *t)
 		if (t->goal == TUNE_STRIP)
 			survey_warn(&ch->survey);
 		survey_warn_of_masked(&ch->survey);
-		if (ch->stray > SOME_STRAY)
-			warning(afe, STRAY_TEXT ", so shadows will be too dark", ch->label,
-				100 * ch->stray);
-		if (ch->compression > SOME_COMPRESSION)
-			warning(afe,
-				"%s: white is %.0f %% short of linear; use less light or less exposure",
-				ch->label, 100 * ch->compression);
 	}
 
 	if (sees_spectrum(t))

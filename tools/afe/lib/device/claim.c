@@ -120,7 +120,10 @@ static int open_buffer(struct afe_device *dev, unsigned int input_mask, size_t s
 			error_text(-ret));
 }
 
-/* End the stream that a killed reader has left behind. */
+/*
+ * End the stream that a killed reader has left behind. The write of a mode in
+ * device_is_streaming() also takes back a next_stream_raw that was left in debugfs.
+ */
 static int end_stale_stream(struct afe_device *dev)
 {
 	int ret = device_is_streaming(dev);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Open a scanner front end, and close it. */
 
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -26,10 +27,11 @@ static int check_drivers(struct afe_device *dev)
 {
 	static const char needed[][AFE_WORD_SIZE] = {
 		"stream_count", "stream_all_channels", "analog_change_count", "analog_settled",
-		"fwnode_path", "stream_in_use", "in_voltage_calibbias_scale",
+		"fwnode_path", "stream_in_use", "in_voltage_calibbias_scale", "line_row_distance",
 		TIMER_ATTR("motion_change_count"), TIMER_ATTR("step_timeout"),
 		TIMER_ATTR("step_limit"), TIMER_ATTR("step_count"),
 		TIMER_ATTR("trigger_gapless_count"), TIMER_ATTR("sensor"),
+		TIMER_ATTR("step_divider"), TIMER_ATTR("step_delay"),
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(needed); i++) {
@@ -57,12 +59,14 @@ static int describe(struct afe_device *dev)
 	    read_pixels(dev, "line_active_start", &line->active_start) ||
 	    read_pixels(dev, "line_active_length", &line->active_length) ||
 	    read_pixels(dev, "line_masked_start", &info->masked.start) ||
-	    read_pixels(dev, "line_masked_length", &info->masked.length))
+	    read_pixels(dev, "line_masked_length", &info->masked.length) ||
+	    get_number(dev, "line_row_distance", &info->row_distance))
 		return -1;
 
 	if (!info->num_inputs || !line->active_length ||
 	    line->active_start + line->active_length > line->length ||
 	    info->masked.start + info->masked.length > line->length ||
+	    fabs(info->row_distance) > AFE_MAX_ROW_DISTANCE ||
 	    (info->interleave != 1 && info->interleave != info->num_inputs))
 		return afe_fail(dev->afe, "%s: its inputs and its line_* attributes do not agree",
 				info->name);

@@ -61,6 +61,11 @@ static int add_input(struct link *link, struct afe_info *info, struct iio_channe
 				"%s: only up to %d inputs of unsigned 16-bit words are supported",
 				info->name, AFE_MAX_INPUTS);
 
+	/* libiio hides a failed read of an index, and then gets the samples' order wrong. */
+	if (iio_channel_get_index(channel) < 0)
+		return afe_fail(link->afe, "%s: cannot read the scan index of %s", info->name,
+				iio_channel_get_id(channel));
+
 	info->bits = format->bits;
 	link->other_endian = format->is_be != (BYTE_ORDER == BIG_ENDIAN);
 	link->channels[info->num_inputs++] = channel;

@@ -20,6 +20,8 @@ static const struct {
 } motion_settings[NUM_MOTION_SETTINGS] = {
 	{ TIMER_ATTR("step_enable"), "the steps (step_enable)" },
 	{ TIMER_ATTR("step_limit"), "the steps (step_limit)" },
+	{ TIMER_ATTR("step_divider"), "the steps (step_divider)" },
+	{ TIMER_ATTR("step_delay"), "the steps (step_delay)" },
 	{ TIMER_ATTR("trigger_mode"), "the trigger mode (trigger_mode)" },
 	{ TIMER_ATTR("sampling_frequency"), "the line rate (sampling_frequency)" },
 };
@@ -190,12 +192,13 @@ static void check_steps(struct stream *stream, unsigned long long lines)
 {
 	const struct motion *motion = &stream->motion;
 	unsigned long long steps = motion->steps;
+	unsigned long long served = lines_of_rows(stream, stream->plan.step_delay +
+							  steps * stream->plan.step_divider);
 
-	if (motion->steps < 0 || (motion->limit && steps >= motion->limit) ||
-	    lines_of_rows(stream, steps) >= lines)
+	if (motion->steps < 0 || (motion->limit && steps >= motion->limit) || served >= lines)
 		return;
 
-	stream_end_at(stream, lines_of_rows(stream, steps), AFE_FAULT,
+	stream_end_at(stream, served, AFE_FAULT,
 		      STRETCHED "steps were missed, as this program was held up for over %s s",
 		      STEP_SILENCE);
 }

@@ -64,6 +64,16 @@ static void find_planes(const struct afe_info *info, unsigned int planes[3])
 		planes[color] = found == 7 ? places[color] : color;
 }
 
+/* Return 0, 1 or 2 for the red, green or blue @input of a color device. */
+unsigned int input_color(const struct afe_info *info, unsigned int input)
+{
+	unsigned int planes[3];
+
+	find_planes(info, planes);
+
+	return planes[0] == input ? 0 : planes[1] == input ? 1 : 2;
+}
+
 /* The input that gives a gray picture, or its first pixel where inputs take turns */
 unsigned int gray_input(const struct afe_info *info)
 {

@@ -75,6 +75,7 @@ int switch_light(struct afe_device *dev, bool on, const struct layout *layout,
 		 struct snapshot *snapshot);
 int timer_set_exposure(struct afe_device *dev, unsigned int input, double *seconds);
 int timer_set_rate(struct afe_device *dev, double hz, bool keep_exposure);
+int timer_clear_rate(struct afe_device *dev);
 int timer_read_status(struct afe_device *dev, struct timer_status *status);
 
 #endif

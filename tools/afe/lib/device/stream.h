@@ -4,7 +4,7 @@
 
 #include "device/settings.h"
 
-#define NUM_MOTION_SETTINGS	4
+#define NUM_MOTION_SETTINGS	6
 /* After its trigger a row may wait, is exposed, and is read out. */
 #define ROWS_ON_THE_WAY		3
 #define CAUSE_SIZE		(2 * AFE_WORD_SIZE)
@@ -19,9 +19,12 @@ struct stream_plan {
 	const struct snapshot *fixed;
 	/*
 	 * For the stream of a picture, the line rate that its motor has been told, else 0.
-	 * A line timer then makes a step for each of @lines.
+	 * A line timer then makes steps during @lines.
 	 */
 	double picture_hz;
+	/* With @picture_hz, the lines for each step, and the lines before the first step */
+	unsigned int step_divider;
+	unsigned int step_delay;
 };
 
 struct guard {
@@ -52,7 +55,7 @@ struct stream {
 	double lines_per_s;
 	double timeout_s;
 	size_t line_bytes;
-	/* The bytes that each step or trigger of a line timer gives */
+	/* The bytes of one of the line timer's rows, of which each trigger gives one */
 	size_t row_bytes;
 	/* Whole lines that iiod or libiio may drop when the source stops */
 	unsigned int lines_in_doubt;
@@ -88,7 +91,7 @@ struct stream {
 	size_t taken;
 };
 
-/* Return the whole lines that @rows steps or triggers give. */
+/* Return the whole lines that so many of the line timer's @rows give. */
 static inline unsigned long long lines_of_rows(const struct stream *stream, unsigned long long rows)
 {
 	return rows * stream->row_bytes / stream->line_bytes;

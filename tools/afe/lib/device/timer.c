@@ -117,6 +117,16 @@ int timer_set_rate(struct afe_device *dev, double hz, bool keep_exposure)
 	return 0;
 }
 
+/* Drop an earlier program's line rate. Without a shutter, the exposure must be set again. */
+int timer_clear_rate(struct afe_device *dev)
+{
+	struct attr_name attr = exposure_attr(dev, 0);
+	char exposure[AFE_WORD_SIZE];
+
+	return get_text(dev, attr.text, exposure) ?: timer_set_rate(dev, 0, false) ?:
+	       set_text(dev, attr.text, exposure);
+}
+
 /* Remember the timer's line rate, and make it run free, with lights and no steps. */
 int timer_claim(struct afe_device *dev)
 {

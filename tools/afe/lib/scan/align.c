@@ -5,6 +5,7 @@
  * Green sees a place so many lines after the first color, and the last color as many
  * after green. So the first comes from the oldest line that is kept, and the last from
  * the new one. The pass that mixes them also puts the new line in the oldest one's place.
+ * All samples of a gray line are taken as those of the last color.
  */
 
 #include <math.h>
@@ -41,6 +42,7 @@ struct align {
 	double present;
 	unsigned long long first;
 	unsigned int samples;
+	bool gray;
 	/* Lines that go in before the first one comes out, and that the ring holds */
 	unsigned int delay;
 	/* From color to color, in 1/65536 lines */
@@ -59,7 +61,7 @@ static void set_distance(struct align *align, double distance)
 	align->delay = (2 * align->step + ONE - 1) / ONE;
 
 	for (unsigned int i = 0; i < PATTERN; i++) {
-		unsigned int turn = distance < 0 ? 2 - i % 3 : i % 3;
+		unsigned int turn = align->gray ? 2 : distance < 0 ? 2 - i % 3 : i % 3;
 
 		pattern->first[i] = turn == 0;
 		pattern->green[i] = turn == 1;
@@ -162,21 +164,26 @@ static const uint16_t *push(struct stage *stage, const uint16_t *row)
 	return align->out;
 }
 
-/* This is for color. The pipeline's row distance may get smaller later, but not larger. */
+/*
+ * The pipeline's row distance may get smaller later, but not larger. Rows that have
+ * fractions can be aligned only by a whole number of rows.
+ */
 int align_add(struct pipeline *pipeline)
 {
 	static const struct stage_ops ops = { .push = push };
 	struct align *align = pipeline_add(pipeline, &ops, sizeof(*align));
+	unsigned int parts = 1 + pipeline->format.fractions;
 
 	if (!align)
 		return -1;
 
 	align->distance = &pipeline->row_distance;
-	align->samples = 3 * pipeline->format.width;
+	align->gray = pipeline->format.colors == 1;
+	align->samples = parts * pipeline->format.colors * pipeline->format.width;
 	set_distance(align, pipeline->row_distance);
-	align->ring = pipeline_lines(pipeline, align->delay);
-	align->out = pipeline_lines(pipeline, 1);
-	pipeline->delay += align->delay;
+	align->ring = pipeline_lines(pipeline, parts * align->delay);
+	align->out = pipeline_lines(pipeline, parts);
+	pipeline->delay += align->delay * pipeline->lines_per_row;
 
 	return pipeline->pool.failed ? -1 : 0;
 }

@@ -61,14 +61,17 @@ static int move_offset(struct afe_device *dev, unsigned int input, double steps)
 	return set_offset(dev, input, wanted) ? -1 : 1;
 }
 
-/* The tracker sees the move as it sees any other, so the calibration still fits. */
+/*
+ * The tracker sees the move as it sees any other, so the calibration still fits.
+ * The sensor is settled afterwards, whatever came before.
+ */
 int black_restore(struct tracker *tracker, struct preparation *prep)
 {
 	const struct layout *layout = prep->layout;
 	unsigned int tries = 0;
 
 	if (!tracker->follows_black)
-		return 0;
+		return settle(prep, true);
 
 	for (bool moved = true; moved; tries++) {
 		if (measure_black(tracker, prep))

@@ -53,6 +53,28 @@ static bool wants_rows(const struct afe_scan *scan)
 	return !is_complete(scan) && !scan->spool_full && !scan->stopping;
 }
 
+/* The stop command is free to switch the lamp, so the check ends once it has run. */
+static void check_lamp(struct afe_scan *scan, bool at_once)
+{
+	if (!scan->checks_lamp || scan->source->stream.released ||
+	    !lamp_has_changed(&scan->lamp, at_once))
+		return;
+
+	scan->checks_lamp = false;
+	pipeline_wrong(&scan->pipeline, "another program switched the lamp %s during the scan",
+		       scan->lamp.wanted.led);
+}
+
+/* The ending of an endless scan may be days away. */
+static void warn_of_levels(struct afe_scan *scan)
+{
+	if (scan->warned || scan->request.lines || scan->request.live || !*scan->pipeline.wrong)
+		return;
+
+	scan->warned = true;
+	warning(scan->afe, "the scan goes on with wrong levels: %s", scan->pipeline.wrong);
+}
+
 /* The record with the last row stays open, as whoever has all rows may not ask for the ending. */
 static void take_rows(struct afe_scan *scan)
 {
@@ -67,6 +89,8 @@ static void take_rows(struct afe_scan *scan)
 		scan->drained = !more && !scan->stopping;
 		if (!is_complete(scan))
 			commit_rows(scan);
+		check_lamp(scan, !more || !wants_rows(scan));
+		warn_of_levels(scan);
 
 		if (stream_release_motor(stream))
 			scan_command_stop(&scan->command, stream->motion.steps, scan->faults);
@@ -93,7 +117,7 @@ static void add_failed_read(struct afe_scan *scan, int error)
 }
 
 /*
- * A raw scan goes on after a change of a setting, and only tells of it. Modes can change
+ * A raw scan goes on after a change of a setting, and ends as wrong. Modes can change
  * only before the stream starts, and all else moves a count. Return 0 or -errno.
  */
 static int check_raw_settings(struct afe_scan *scan, bool at_start)
@@ -171,14 +195,15 @@ static void *run_thread(void *data)
 	scan->behind = false;
 
 	stop_motor(scan);
+	lamp_release(&scan->lamp, scan->faults);
 	afe_device_close(scan->dev);
 	scan->dev = NULL;
 	scan->afe->captures--;
 
 	if (scan->changed)
-		warning(scan->afe, "another program changed %s during the scan", scan->changed);
-	if (scan->shading && !scan->request.live)
-		watch_warn(&scan->shading->watch);
+		pipeline_wrong(&scan->pipeline, "another program changed %s during the scan",
+			       scan->changed);
+	pipeline_judge(&scan->pipeline);
 	commit_rows(scan);
 	ending_describe(scan);
 	spool_end(&scan->spool);
@@ -189,11 +214,16 @@ static void *run_thread(void *data)
 /* The lamp must be on for the first line, but a motor's first triggers must find a stream. */
 static int start_in_order(struct afe_scan *scan)
 {
-	bool triggered = scan->dev->triggered;
+	bool may_light_lamp = scan->command.text && scan->lamp.fd < 0 && !scan->info.timer;
 
-	return (triggered && start_stream(scan)) ||
-	       scan_command_start(&scan->command, scan->faults) ||
-	       (!triggered && start_stream(scan)) ? -1 : 0;
+	if (scan->dev->triggered)
+		return start_stream(scan) ?: scan_command_start(&scan->command, scan->faults);
+
+	if (scan_command_start(&scan->command, scan->faults) ||
+	    (may_light_lamp && settle(&scan->prep, true)))
+		return -1;
+
+	return start_stream(scan);
 }
 
 /* The scan has its plan, command and encoder. A failure leaves the motor stopped. */

@@ -214,19 +214,22 @@ static void look(struct search *search, bool last)
 {
 	struct afe *afe = search->pipeline->pool.afe;
 	double distance = find_distance(search, last);
+	int height = search->count - (TAPS - 1);
 
 	search->decided = last || !isnan(distance);
 	search->free = search->decided ? search->count : search->count / 2;
 	search->pipeline->row_distance = 0;
 
-	if (!search->decided) {
-		search->fringed |= has_plain_edge(search, search->free);
-		return;
-	}
 	if (isnan(distance)) {
-		warning(afe,
-			"the %llu lines have too little detail to find the row distance; using 0",
-			search->passed + search->count);
+		search->fringed |= has_plain_edge(search, last ? height : (int)search->free);
+		if (last && search->fringed)
+			pipeline_wrong(search->pipeline,
+				       "the %llu lines do not show the row distance, so their edges have color fringes; wlf,row-distance would give it",
+				       search->passed + search->count);
+		else if (last)
+			note(afe,
+			     "the %llu lines have too little detail to find the row distance; using 0",
+			     search->passed + search->count);
 		return;
 	}
 
@@ -237,9 +240,9 @@ static void look(struct search *search, bool last)
 	search->pipeline->row_distance = distance;
 	note(afe, "row distance %g", distance);
 	if (distance && search->fringed)
-		warning(afe,
-			"the first %llu lines did not show the row distance, and keep their color fringes",
-			search->passed);
+		pipeline_wrong(search->pipeline,
+			       "the first %llu lines did not show the row distance of %g, and keep their color fringes",
+			       search->passed, distance);
 }
 
 static const uint16_t *push(struct stage *stage, const uint16_t *row)

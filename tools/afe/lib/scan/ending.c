@@ -36,6 +36,19 @@ static void end_in_silence(struct afe_scan *scan)
 			 scan->info.remote ? "iiod" : "libiio", stream->lines_in_doubt);
 }
 
+/* An endless scan is whole if it was interrupted, or if its source has stopped. */
+static void add_wrong_levels(struct afe_scan *scan)
+{
+	struct afe_ending *ending = &scan->ending;
+
+	add_text(ending, "%s", scan->pipeline.wrong);
+	if (ending->kind > (scan->request.lines ? AFE_COMPLETE : AFE_SILENT))
+		return;
+
+	ending->kind = AFE_WRONG_LEVELS;
+	add_text(ending, "no line is missing, but the picture is wrong");
+}
+
 /* The capture has ended. What came after the last row of a complete scan does not matter. */
 void ending_describe(struct afe_scan *scan)
 {
@@ -59,6 +72,8 @@ void ending_describe(struct afe_scan *scan)
 	else
 		end_as(scan, AFE_FAULT, "the stream could not be started again");
 
+	if (*scan->pipeline.wrong && scan->rows && !scan->request.live)
+		add_wrong_levels(scan);
 	if (*scan->faults) {
 		ending->kind = AFE_FAULT;
 		add_text(ending, "%s", scan->faults);

@@ -20,8 +20,8 @@ static bool takes_means(const struct afe_scan_request *request, unsigned int col
 	if (request->bin > 1 || request->average > 1)
 		return true;
 
-	return colors == 3 &&
-	       (request->mix || request->find_row_distance || fmod(request->row_distance, 1));
+	return fmod(request->row_distance, 1) ||
+	       (colors == 3 && (request->mix || request->find_row_distance));
 }
 
 /* Make room for whatever any pixel makes of the codes from 0 to @top. */

@@ -64,3 +64,21 @@ const uint16_t *pipeline_next(struct pipeline *pipeline, bool ended)
 {
 	return next_line(pipeline, pipeline->last, ended);
 }
+
+/* Record a way in which the levels are wrong. The scan goes on. */
+void pipeline_wrong(struct pipeline *pipeline, const char *format, ...)
+{
+	va_list args;
+
+	va_start(args, format);
+	vadd_line(pipeline->wrong, sizeof(pipeline->wrong), format, args);
+	va_end(args);
+}
+
+/* Call this once, after the last row. */
+void pipeline_judge(struct pipeline *pipeline)
+{
+	for (struct stage *stage = pipeline->last; stage; stage = stage->before)
+		if (stage->ops->judge)
+			stage->ops->judge(stage);
+}

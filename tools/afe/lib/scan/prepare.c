@@ -144,8 +144,12 @@ static int restore_settings(struct preparation *prep, const struct afe_settings 
 	return ret ?: check_frequency(prep, file);
 }
 
-/* A sensor's first line after a change is bad. Spend it on a stream of its own. */
-static int settle(struct preparation *prep)
+/*
+ * A sensor's first line after a change is bad. Spend it on a stream of its own, which makes no
+ * steps. The driver knows of every change but the lamp's, so say if the @lamp may have changed.
+ * Under a line timer the lamp spoils no line, as the first exposure starts with the stream.
+ */
+int settle(struct preparation *prep, bool lamp)
 {
 	const struct stream_plan plan = { prep->dev, prep->layout, .lines = 1 };
 	uint16_t *line;
@@ -154,7 +158,7 @@ static int settle(struct preparation *prep)
 	if (prep->request->skip)
 		return 0;
 
-	ret = attr_is(prep->dev, "analog_settled", "0");
+	ret = lamp && !prep->dev->info.timer ? 1 : attr_is(prep->dev, "analog_settled", "0");
 	if (ret <= 0)
 		return ret;
 
@@ -169,7 +173,7 @@ static int settle(struct preparation *prep)
 int prepare(struct preparation *prep, const struct calibration *cal)
 {
 	const struct afe_scan_request *request = prep->request;
-	struct afe_timing timing = request->setup.timing;
+	const struct afe_timing *timing = &request->setup.timing;
 	struct afe_device *dev = prep->dev;
 
 	if (cal && (check_label(dev, cal) || restore_settings(prep, &cal->settings)))
@@ -178,18 +182,17 @@ int prepare(struct preparation *prep, const struct calibration *cal)
 		     apply_levels(dev, prep->layout, request->levels, request->num_levels)))
 		return -1;
 
-	if (cal && cal->line_rate_hz && !timing.set_line_rate) {
-		timing.set_line_rate = true;
-		timing.line_rate_hz = cal->line_rate_hz;
-	}
-	if (timer_apply(dev, prep->layout, &timing, cal))
+	if (timer_apply(dev, prep->layout, timing, cal))
+		return -1;
+	if (cal && cal->line_rate_hz && !timing->set_line_rate &&
+	    (dev->info.timer ? timer_set_rate(dev, cal->line_rate_hz, true) :
+			       lacks_setting(dev, cal->name, TIMER_ATTR("sampling_frequency"))))
 		return -1;
 
 	/* Through iiod each setting takes a round trip, so unchanged ones are not read again. */
 	prep->taken = dev->found;
-	if ((dev->wanted.count || prep->layout->num_inputs < dev->info.num_inputs) &&
-	    snapshot_take(&prep->taken, dev, prep->layout))
-		return -1;
+	if (!dev->wanted.count && prep->layout->num_inputs == dev->info.num_inputs)
+		return 0;
 
-	return settle(prep);
+	return snapshot_take(&prep->taken, dev, prep->layout);
 }

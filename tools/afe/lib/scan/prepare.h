@@ -18,6 +18,7 @@ struct preparation {
 int apply_levels(struct afe_device *dev, const struct layout *layout,
 		 const struct afe_level *levels, unsigned int count);
 int prepare(struct preparation *prep, const struct calibration *cal);
+int settle(struct preparation *prep, bool lamp);
 /* black.c */
 int black_restore(struct tracker *tracker, struct preparation *prep);
 

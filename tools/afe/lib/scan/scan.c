@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A scan as its caller sees it: set up the device and the stages, start, take rows, finish. */
+/* A scan as its caller sees it: set up, start, take rows, finish. */
 
 #include <errno.h>
 #include <stdlib.h>
@@ -9,95 +9,6 @@
 
 /* The most that an endless scan's consumer may fall behind */
 #define ENDLESS_SPOOL_BYTES	(1024 * 1024 * 1024)
-
-static int plan_layout(struct afe_scan *scan)
-{
-	const struct afe_scan_request *request = &scan->request;
-	struct afe_geometry *line = &scan->line;
-
-	*line = scan->dev->info.line;
-	if (request->line_length)
-		line->length = request->line_length;
-	if (request->line_length || request->all_pixels) {
-		line->active_start = 0;
-		line->active_length = line->length;
-	}
-
-	return layout_init(&scan->layout, scan->dev, line, request->setup.input, request->gray);
-}
-
-static const uint16_t *pull_line(struct stage *stage, bool ended)
-{
-	struct source *source = (struct source *)stage;
-	const uint16_t *line;
-
-	while ((line = stream_line(&source->stream)) && source->to_skip)
-		source->to_skip--;
-	if (!line)
-		return NULL;
-
-	if (!(source->lines % source->lines_per_row))
-		source->times_s[source->lines / source->lines_per_row % MAX_ROW_DELAY] =
-			source->stream.read_time_s;
-	source->lines++;
-
-	return line + source->start;
-}
-
-static int add_source(struct afe_scan *scan)
-{
-	static const struct stage_ops ops = { .pull = pull_line };
-	const struct afe_info *info = &scan->info;
-	const struct layout *layout = &scan->layout;
-	struct afe_format *format = &scan->pipeline.format;
-
-	*format = (struct afe_format) {
-		.width = layout->width,
-		.colors = layout->colors,
-		.bits = info->bits,
-		.first_pixel = layout->first_pixel,
-		.pixel_step = layout->pixel_step,
-		.num_inputs = layout->num_inputs,
-	};
-	for (unsigned int n = 0; n < layout->num_inputs; n++) {
-		format->inputs[n].label = info->inputs[layout->inputs[layout->planes[n]]].label;
-		format->inputs[n].first_sample = layout_first_sample(layout, n);
-	}
-
-	scan->source = pipeline_add(&scan->pipeline, &ops, sizeof(*scan->source));
-	if (!scan->source)
-		return -1;
-
-	/* Shading needs the masked and white pixels too, and cuts out the row itself. */
-	scan->source->start = scan->request.calibration ? 0 : layout->start;
-
-	return 0;
-}
-
-/* Add the stages that follow the shading, in their order. */
-static int add_stages(struct afe_scan *scan)
-{
-	const struct afe_scan_request *request = &scan->request;
-	unsigned long long lines = (unsigned long long)request->lines * (request->bin ?: 1) *
-				   (request->average ?: 1);
-	struct pipeline *pipeline = &scan->pipeline;
-	const unsigned int *planes = scan->layout.planes, in_order[] = { 0, 1, 2 };
-	bool color = scan->layout.colors == 3;
-
-	/* At the largest distance the picture takes so many, but triggers may end before. */
-	if (lines && !request->setup.timing.external)
-		lines += 2 * (DISTANCE_REACH - 1);
-	pipeline->row_distance = color ? request->row_distance : 0;
-
-	if ((memcmp(planes, in_order, sizeof(in_order)) && reorder_add(pipeline, planes, false)) ||
-	    (color && request->find_row_distance && distance_add(pipeline, lines)) ||
-	    (pipeline->row_distance && align_add(pipeline)) ||
-	    (color && request->mix && gray_add(pipeline)) ||
-	    (request->mirror && reorder_add(pipeline, in_order, true)))
-		return -1;
-
-	return area_add(pipeline, request);
-}
 
 static int describe(struct afe_scan *scan)
 {
@@ -118,9 +29,9 @@ static int describe(struct afe_scan *scan)
 		print_text(text, "mirrored yes\n");
 	if (scan->request.average > 1)
 		print_text(text, "average %u\n", scan->request.average);
-	if (scan->request.find_row_distance && scan->pipeline.delay)
+	if (scan->request.find_row_distance)
 		print_text(text, "row_distance auto\n");
-	else if (scan->pipeline.delay)
+	else if (scan->request.row_distance)
 		print_text(text, "row_distance %g\n", scan->request.row_distance);
 	for (unsigned int i = 0; i < settings->count; i++)
 		print_text(text, "%s %s\n", settings->items[i].name, settings->items[i].value);
@@ -131,25 +42,31 @@ static int describe(struct afe_scan *scan)
 	return 0;
 }
 
+/* Bring the claimed device, its lamp and its sensor into the state for the first line. */
+static int make_ready(struct afe_scan *scan, const struct calibration *cal)
+{
+	if (prepare(&scan->prep, cal))
+		return -1;
+	if (!cal)
+		return settle(&scan->prep, false);
+
+	/* This machine's LEDs are not those of a remote device. */
+	if (!scan->info.remote && lamp_hold(&scan->lamp, &cal->lamp))
+		return -1;
+	scan->checks_lamp = !scan->shading->tracker.follows_lamp;
+
+	return black_restore(&scan->shading->tracker, &scan->prep);
+}
+
 /* @cal is NULL for a raw scan. A failure leaves the device as it was. */
 static int set_up(struct afe_scan *scan, const struct calibration *cal)
 {
 	struct afe_device *dev = scan->dev;
-	struct shading *shading = NULL;
 
-	if (plan_layout(scan) || add_source(scan))
-		return -1;
-	if (cal) {
-		choose_levels(&scan->pipeline.format, &scan->request, cal);
-		shading = shading_add(&scan->pipeline, cal, dev, &scan->line, &scan->layout,
-				      scan->request.live);
-	}
-	if ((cal && !shading) || add_stages(scan) || device_claim(dev))
+	if (stages_build(scan, cal) || device_claim(dev))
 		return -1;
 
-	scan->shading = shading;
-	if (prepare(&scan->prep, cal) ||
-	    (shading && black_restore(&shading->tracker, &scan->prep)) || describe(scan)) {
+	if (make_ready(scan, cal) || describe(scan)) {
 		device_restore(dev);
 		return -1;
 	}
@@ -176,6 +93,7 @@ struct afe_scan *afe_scan_open(struct afe_device *dev, const struct afe_scan_req
 	scan->dev = dev;
 	scan->info = dev->info;
 	scan->request = *request;
+	scan->lamp = (struct lamp) { dev->afe, .fd = -1 };
 	scan->prep = (struct preparation) { dev, &scan->request, .layout = &scan->layout };
 	scan->pipeline = (struct pipeline) { .pool.afe = dev->afe, .lines_per_row = 1 };
 
@@ -216,6 +134,7 @@ static int plan_capture(struct afe_scan *scan, const struct afe_encoding *encodi
 	const struct afe_scan_request *request = &scan->request;
 	struct pipeline *pipeline = &scan->pipeline;
 	unsigned long long lines = request->lines;
+	unsigned int average = request->average ?: 1;
 	double hz;
 
 	if (timer_arm(scan->dev, request->setup.timing.external) ||
@@ -226,7 +145,7 @@ static int plan_capture(struct afe_scan *scan, const struct afe_encoding *encodi
 
 	scan->source->lines_per_row = pipeline->lines_per_row;
 	scan->command = (struct scan_command) {
-		scan->afe, request->scan_command, scan->info.id, lines, .line_rate_hz = hz
+		scan->afe, request->scan_command, scan->info.id, lines, hz, .average = average
 	};
 	scan->plan = (struct stream_plan) { scan->dev, &scan->layout, .lines = lines };
 	scan->spool.afe = scan->afe;
@@ -234,6 +153,9 @@ static int plan_capture(struct afe_scan *scan, const struct afe_encoding *encodi
 	if (!request->live) {
 		scan->plan.fixed = request->calibration ? &scan->prep.taken : NULL;
 		scan->plan.picture_hz = hz;
+		/* Each mean starts with a step, so that the original stands still during it. */
+		scan->plan.step_divider = average;
+		scan->plan.step_delay = request->skip % average;
 		scan->spool.limit = lines ? INT64_MAX : ENDLESS_SPOOL_BYTES;
 	}
 
@@ -318,6 +240,7 @@ const struct afe_ending *afe_scan_finish(struct afe_scan *scan)
 		if (spool_close(&scan->spool) && (scan->spool_error || afe_aborted(scan->afe)))
 			ending_drop_rows(scan);
 	} else {
+		lamp_release(&scan->lamp, scan->faults);
 		afe_device_close(scan->dev);
 		scan->ending = (struct afe_ending) { AFE_FAULT, .text = "the scan did not start" };
 	}

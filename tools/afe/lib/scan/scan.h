@@ -5,6 +5,7 @@
 #include "base/command.h"
 #include "device/stream.h"
 #include "image/encode.h"
+#include "scan/lamp.h"
 #include "scan/prepare.h"
 #include "scan/shading.h"
 #include "scan/spool.h"
@@ -48,7 +49,13 @@ struct afe_scan {
 	/* The fields below belong to the capture thread while it runs. It closes @dev. */
 	struct afe_device *dev;
 	struct source *source;
+	/* NULL in a raw scan */
 	struct shading *shading;
+	struct lamp lamp;
+	/* The scan must end as wrong if the LED changes, as no white pixels follow the lamp. */
+	bool checks_lamp;
+	/* An endless scan has warned of its wrong levels. */
+	bool warned;
 	struct encoder encoder;
 	struct stream_plan plan;
 	struct scan_command command;
@@ -64,6 +71,9 @@ struct afe_scan {
 	char faults[AFE_ENDING_SIZE];
 	struct afe_ending ending;
 };
+
+/* stages.c */
+int stages_build(struct afe_scan *scan, const struct calibration *cal);
 
 /* capture.c */
 int capture_start(struct afe_scan *scan);

@@ -305,7 +305,8 @@ static const uint16_t *push(struct stage *stage, const uint16_t *line)
 	if (!stage->count)
 		tracker_restart(&shading->tracker);
 	row = shading_correct(shading, line);
-	watch_row(&shading->watch, &shading->tracker, line + shading->start);
+	shading->codes = line + shading->start;
+	watch_row(&shading->watch, shading->codes, row);
 	if (shading->tracker.clipped && !shading->live)
 		stage->fault = "black drifted out of the ADC's range during the scan\n"
 			       "the next scan will move the offset first";
@@ -313,12 +314,17 @@ static const uint16_t *push(struct stage *stage, const uint16_t *line)
 	return stage->fault ? NULL : row;
 }
 
+static void judge(struct stage *stage)
+{
+	watch_judge(&((struct shading *)stage)->watch);
+}
+
 /* The stage takes whole lines of the stream. Return it, or NULL. */
 struct shading *shading_add(struct pipeline *pipeline, const struct calibration *cal,
 			    const struct afe_device *dev, const struct afe_geometry *line,
 			    const struct layout *layout, bool live)
 {
-	static const struct stage_ops ops = { .push = push };
+	static const struct stage_ops ops = { .push = push, .judge = judge };
 	struct shading *shading = pipeline_add(pipeline, &ops, sizeof(*shading));
 	struct pool *pool = &pipeline->pool;
 
@@ -336,7 +342,7 @@ struct shading *shading_add(struct pipeline *pipeline, const struct calibration 
 	shading->repairs = pool_alloc(pool, layout->samples, sizeof(*shading->repairs));
 	shading->out = pool_alloc(pool, layout->samples, sizeof(*shading->out));
 	if (pool->failed || check_device(cal, dev, line) ||
-	    tracker_init(&shading->tracker, pool, cal, dev, layout))
+	    tracker_init(&shading->tracker, pipeline, cal, dev, layout))
 		return NULL;
 
 	shading->scale = shading->tracker.follows_black ? 1 << (16 - dev->info.bits) : 1;
@@ -355,5 +361,5 @@ struct shading *shading_add(struct pipeline *pipeline, const struct calibration 
 		}
 	}
 
-	return watch_init(&shading->watch, pool, cal, dev, layout) ? NULL : shading;
+	return watch_init(&shading->watch, &shading->tracker, cal, dev) ? NULL : shading;
 }

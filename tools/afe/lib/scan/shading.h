@@ -26,6 +26,8 @@ struct shading {
 	bool *dead;
 	struct shading_repair *repairs;
 	unsigned int num_repairs;
+	/* The last row, as it came from the ADC and corrected */
+	const uint16_t *codes;
 	uint16_t *out;
 };
 
@@ -33,6 +35,10 @@ struct shading *shading_add(struct pipeline *pipeline, const struct calibration 
 			    const struct afe_device *dev, const struct afe_geometry *line,
 			    const struct layout *layout, bool live);
 const uint16_t *shading_correct(struct shading *shading, const uint16_t *line);
+
+/* clips.c */
+int clips_add(struct pipeline *pipeline, const struct shading *shading,
+	      const struct layout *layout, unsigned int adc_bits);
 
 /* levels.c */
 void choose_levels(struct afe_format *format, const struct afe_scan_request *request,

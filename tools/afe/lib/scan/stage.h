@@ -24,14 +24,18 @@ struct stage_ops {
 	const uint16_t *(*push)(struct stage *stage, const uint16_t *line);
 	/* Return a line that needs no new one, or NULL. If @ended, no new one will come. */
 	const uint16_t *(*pull)(struct stage *stage, bool ended);
+	/* Call pipeline_wrong() for whatever all the lines have shown. This may be NULL. */
+	void (*judge)(struct stage *stage);
 };
 
-/* The caller fills in @pool.afe and @format, and frees the pool in the end. */
+/* The caller fills in @pool.afe, @format and @area, and frees the pool in the end. */
 struct pipeline {
 	struct pool pool;
 	struct stage *last;
 	/* Of the lines that come out of the last stage so far */
 	struct afe_format format;
+	/* The pixels of the sensor's rows that reach the picture, and whose levels are judged */
+	struct afe_pixels area;
 	/* So many lines go in for each that comes out, and so many more before the first. */
 	unsigned int lines_per_row;
 	unsigned int delay;
@@ -39,6 +43,8 @@ struct pipeline {
 	double row_distance;
 	/* The fault of the stage that has ended the scan, or NULL */
 	const char *fault;
+	/* A line for each way in which the rows' levels are wrong */
+	char wrong[AFE_ENDING_SIZE / 2];
 };
 
 /* pipeline.c */
@@ -46,8 +52,10 @@ void *pipeline_add(struct pipeline *pipeline, const struct stage_ops *ops, size_
 uint16_t *pipeline_lines(struct pipeline *pipeline, size_t count);
 void pipeline_restart(struct pipeline *pipeline);
 const uint16_t *pipeline_next(struct pipeline *pipeline, bool ended);
+void pipeline_wrong(struct pipeline *pipeline, const char *format, ...) AFE_PRINTF(2, 3);
+void pipeline_judge(struct pipeline *pipeline);
 
-/* Each adds the stage of its file, and shading.h has one more. */
+/* Each adds the stage of its file, and shading.h has two more. */
 int reorder_add(struct pipeline *pipeline, const unsigned int planes[3], bool mirror);
 int distance_add(struct pipeline *pipeline, unsigned long long lines);
 int align_add(struct pipeline *pipeline);

@@ -22,6 +22,19 @@
 #define MIN_LAMP	0.25f
 #define MAX_LAMP	1.9f
 
+/* The lines over which a white pixel's excess is averaged */
+#define WHITE_MEMORY	8
+/* Some white pixels are covered if another exceeds the fit by this share, and by its noise. */
+#define COVERED_SHARE	0.01f
+#define COVERED_SIGMAS	7
+/*
+ * The first line's scatter stands in for a white pixel's variance, up to this limit, as paper
+ * may be its cause. A few pixels may agree by chance, so they get part of the limit on top.
+ */
+#define MOST_FIRST_NOISE (0.02f * 0.02f)
+/* The most that one line counts for, in variances. With more, paper would pass for noise. */
+#define MAX_NOISE_RISE	8
+
 /*
  * Return the best guess at what @value would be without its error, whose variance
  * is about @noise. This is a Wiener filter: of a change from the recent mean it
@@ -48,45 +61,27 @@ static float follow(struct follower *f, float value, float noise)
 	return value - (value - f->mean) * MARGIN * f->noise / f->spread;
 }
 
-static void follow_black(struct tracked_input *input, const uint16_t *line, uint16_t top)
+static void follow_black(const struct tracker *tracker, struct tracked_input *input,
+			 const uint16_t *line)
 {
-	int64_t total = 0, odd_total = 0, squares = 0, sums[2];
-	unsigned int odds = 0, at_end = 0, groups, counts[2];
-	float means[2], noise;
+	unsigned int at_end = 0;
+	struct black black;
+	float noise;
 
-	for (unsigned int i = 0; i < input->num_masked; i++) {
-		const struct probe *probe = &input->masked[i];
-		int64_t change = FINE * line[probe->sample] - probe->dark;
-
-		at_end += (uint16_t)(line[probe->sample] - 1) >= top - 1;
-		odds += probe->odd;
-		odd_total += probe->odd * change;
-		total += change;
-		squares += change * change;
+	for (struct probe *p = input->masked; p < input->masked + input->num_masked; p++) {
+		p->excess = line[p->sample] - (float)p->dark / FINE;
+		at_end += (uint16_t)(line[p->sample] - 1) >= tracker->top - 1;
 	}
-	counts[0] = input->num_masked - odds;
-	counts[1] = odds;
-	sums[0] = total - odd_total;
-	sums[1] = odd_total;
 	input->saturated = 2 * at_end > input->num_masked;
 
-	for (unsigned int odd = 0; odd < 2; odd++) {
-		unsigned int from = counts[odd] ? odd : !odd;
-
-		means[odd] = (float)sums[from] / (FINE * counts[from]);
-		if (counts[odd])
-			squares -= (int64_t)((double)sums[odd] * sums[odd] / counts[odd]);
-	}
-
 	/* The pixels' scatter within the line gives the error of their mean. */
-	groups = !!counts[0] + !!counts[1];
-	noise = (squares > 0 ? squares : 0) /
-		((float)FINE * FINE * (input->num_masked - groups ?: 1) * input->num_masked);
+	black = masked_mean(input, tracker->lines);
+	noise = black.variance / (black.counts[0] + black.counts[1]);
 
-	input->shift[0] = follow(&input->common, (means[0] + means[1]) / 2, noise);
+	input->shift[0] = follow(&input->common, (black.means[0] + black.means[1]) / 2, noise);
 	input->shift[1] = input->shift[0];
-	if (groups == 2) {
-		float split = follow(&input->split, (means[1] - means[0]) / 2, noise);
+	if (black.counts[0] && black.counts[1]) {
+		float split = follow(&input->split, (black.means[1] - black.means[0]) / 2, noise);
 
 		input->shift[0] -= split;
 		input->shift[1] += split;
@@ -96,7 +91,6 @@ static void follow_black(struct tracked_input *input, const uint16_t *line, uint
 void tracker_follow_black(struct tracker *tracker, const uint16_t *line)
 {
 	tracker->clipped = false;
-	tracker->white_clips = false;
 
 	for (unsigned int n = 0; n < tracker->layout->num_inputs; n++) {
 		struct tracked_input *input = &tracker->inputs[n];
@@ -105,31 +99,85 @@ void tracker_follow_black(struct tracker *tracker, const uint16_t *line)
 		if (!input->num_masked)
 			continue;
 
-		follow_black(input, line, tracker->top);
+		follow_black(tracker, input, line);
 		rise = input->sign * (input->shift[0] + input->shift[1]) / 2;
 		tracker->clipped |= input->saturated ||
 				    rise + input->room_below < -CLIP_SLACK * tracker->top;
-		tracker->white_clips |= rise > input->room_above;
 	}
 }
 
-/* Fit the white pixels of the inputs from @first to before @end with one factor. */
+/* Return a white pixel's response, in 1/FINE codes. */
+static int64_t response(const struct tracked_input *input, const struct probe *probe,
+			const uint16_t *line)
+{
+	return FINE * line[probe->sample] - probe->dark -
+	       (int32_t)(FINE * input->shift[probe->odd]);
+}
+
+/* The white pixels of the inputs from @first to before @end, fitted with one factor */
+struct lamp_fit {
+	unsigned int first;
+	unsigned int end;
+	unsigned int count;
+	double share;
+	double rms_span;
+};
+
+/*
+ * Paper that covers some white pixels pulls the fit down, and so leaves the others above the
+ * fit by as much as the picture is too bright. Return whether any pixel is surely above, in
+ * this line or in the mean of the last lines.
+ */
+static bool some_are_covered(struct tracker *tracker, const uint16_t *line,
+			     const struct lamp_fit *fit)
+{
+	unsigned int lines = tracker->lamp_followers[fit->first].in_noise;
+	float *noise = &tracker->white_noise[fit->first], weight = 1 / fminf(lines, WHITE_MEMORY);
+	float highest = 0, highest_mean = 0, squares = 0, margin;
+	float share = fit->share, per_code = 1 / fit->rms_span;
+
+	for (unsigned int n = fit->first; n < fit->end; n++) {
+		const struct tracked_input *input = &tracker->inputs[n];
+
+		for (struct probe *p = input->white; p < input->white + input->num_white; p++) {
+			float excess = (response(input, p, line) - share * p->span) * per_code *
+				       input->sign;
+			float change = excess - p->excess;
+
+			p->excess += weight * change;
+			squares += change * change;
+			highest = excess > highest ? excess : highest;
+			highest_mean = p->excess > highest_mean ? p->excess : highest_mean;
+		}
+	}
+
+	if (lines == 1)
+		*noise = fminf(squares / fit->count + MOST_FIRST_NOISE / fit->count / fit->count,
+			       MOST_FIRST_NOISE);
+	margin = COVERED_SIGMAS * sqrtf(*noise);
+	if (lines > 1)
+		*noise += (fminf(squares / fit->count, MAX_NOISE_RISE * *noise) - *noise) / lines;
+
+	return fmaxf(highest - margin, highest_mean - margin * sqrtf(weight / 2)) >
+	       COVERED_SHARE * share;
+}
+
 static void follow_lamp(struct tracker *tracker, const uint16_t *line, unsigned int first,
 			unsigned int end)
 {
 	int64_t spans = 0, products = 0, squares = 0;
-	unsigned int count = 0, at_end = 0;
-	double share, noise;
+	struct lamp_fit fit = { .first = first, .end = end };
+	unsigned int at_end = 0;
+	const char *why;
+	double noise;
 	float lamp;
 
 	for (unsigned int n = first; n < end; n++) {
 		const struct tracked_input *input = &tracker->inputs[n];
-		const int32_t shifts[] = { FINE * input->shift[0], FINE * input->shift[1] };
 
-		for (unsigned int i = 0; i < input->num_white; i++, count++) {
+		for (unsigned int i = 0; i < input->num_white; i++, fit.count++) {
 			const struct probe *probe = &input->white[i];
-			int64_t light = FINE * line[probe->sample] - probe->dark -
-					shifts[probe->odd];
+			int64_t light = response(input, probe, line);
 
 			at_end += !line[probe->sample] || line[probe->sample] >= tracker->top;
 			spans += (int64_t)probe->span * probe->span;
@@ -137,43 +185,42 @@ static void follow_lamp(struct tracker *tracker, const uint16_t *line, unsigned 
 			squares += light * light;
 		}
 	}
-	if (!count)
+	if (!fit.count)
 		return;
 
-	share = (double)products / spans;
-	noise = fmax(squares - share * products, 0) / (count - 1 ?: 1) / spans;
-	lamp = follow(&tracker->lamp_followers[first], share, noise);
+	fit.share = (double)products / spans;
+	fit.rms_span = sqrt((double)spans / fit.count);
+	noise = fmax(squares - fit.share * products, 0) / (fit.count - 1 ?: 1) / spans;
+	lamp = follow(&tracker->lamp_followers[first], fit.share, noise);
 	tracker->lamp[first] = fminf(fmaxf(lamp, MIN_LAMP), MAX_LAMP);
-
-	if (tracker->warned || (tracker->lamp[first] == lamp && 2 * at_end <= count))
+	if (tracker->lost_lamp)
 		return;
-	tracker->warned = true;
-	warning(tracker->afe, "the white pixels %s, so the lamp cannot be followed in full",
-		lamp < MIN_LAMP ? "have under a quarter of their light" : "have too much light");
+
+	if (lamp < MIN_LAMP)
+		why = "have under a quarter of their light; has the lamp failed?";
+	else if (lamp > MAX_LAMP || 2 * at_end > fit.count)
+		why = "have too much light; calibrate again";
+	else if (some_are_covered(tracker, line, &fit))
+		why = "do not all see white; does the original cover some?";
+	else
+		return;
+
+	tracker->lost_lamp = true;
+	pipeline_wrong(tracker->pipeline, "from the sensor's line %llu on, the white pixels %s",
+		       tracker->lines, why);
 }
 
 void tracker_follow(struct tracker *tracker, const uint16_t *line)
 {
-	unsigned int share;
+	unsigned int inputs = tracker->layout->num_inputs;
+	/* Inputs that take turns see the same light. */
+	unsigned int share = inputs / tracker->layout->colors;
 
 	if (tracker->follows_black)
 		tracker_follow_black(tracker, line);
-	if (tracker->white_clips && !tracker->warned_of_white) {
-		tracker->warned_of_white = true;
-		warning(tracker->afe, "black has risen so far that white clips; calibrate again");
-	}
-	if (!tracker->follows_lamp)
-		return;
-
-	/* Inputs that take turns see the same light. */
-	share = tracker->layout->num_inputs / tracker->layout->colors;
-	for (unsigned int n = 0; n < tracker->layout->num_inputs; n += share)
+	for (unsigned int n = 0; tracker->follows_lamp && n < inputs; n += share)
 		follow_lamp(tracker, line, n, n + share);
-}
-
-float tracker_lamp(const struct tracker *tracker, unsigned int sample)
-{
-	return tracker->lamp[sample % tracker->layout->colors];
+	tracker->lines++;
 }
 
 /* Forget the lines so far. */
@@ -186,15 +233,17 @@ void tracker_restart(struct tracker *tracker)
 		tracker->lamp[n] = 1;
 	}
 	tracker->clipped = false;
+	tracker->lines = 0;
 }
 
 /* Make probes of the pixels of @table that lie @within. Return how many, or -1. */
 static int add_probes(struct tracker *tracker, struct probe **probes, const char *name,
 		      const struct cal_table *table, unsigned int n, struct afe_pixels within)
 {
+	struct pool *pool = &tracker->pipeline->pool;
 	int count = 0;
 
-	*probes = pool_alloc(tracker->pool, table->count, sizeof(**probes));
+	*probes = pool_alloc(pool, table->count, sizeof(**probes));
 	if (!*probes)
 		return -1;
 
@@ -203,10 +252,10 @@ static int add_probes(struct tracker *tracker, struct probe **probes, const char
 		int sample = layout_line_sample(tracker->layout, n, pixel->number);
 
 		if (sample < 0)
-			return afe_fail(tracker->afe, "%s:%u: this is the other input's pixel",
+			return afe_fail(pool->afe, "%s:%u: this is the other input's pixel",
 					name, pixel->line);
 		if (fmaxf(pixel->dark, pixel->white) > tracker->top)
-			return afe_fail(tracker->afe, "%s:%u: a level is beyond the ADC's range",
+			return afe_fail(pool->afe, "%s:%u: a level is beyond the ADC's range",
 					name, pixel->line);
 		if (pixel->number - within.start < within.length)
 			(*probes)[count++] = (struct probe) {
@@ -247,15 +296,14 @@ static void find_room(struct tracked_input *input, const struct cal_input *level
 	}
 }
 
-int tracker_init(struct tracker *tracker, struct pool *pool, const struct calibration *cal,
+int tracker_init(struct tracker *tracker, struct pipeline *pipeline, const struct calibration *cal,
 		 const struct afe_device *dev, const struct layout *layout)
 {
 	const char *name = cal->name;
 	const struct afe_pixels line = { .length = cal->line.length };
 
 	*tracker = (struct tracker) {
-		.afe = dev->afe,
-		.pool = pool,
+		.pipeline = pipeline,
 		.layout = layout,
 		.top = (1U << dev->info.bits) - 1,
 	};
@@ -280,12 +328,14 @@ int tracker_init(struct tracker *tracker, struct pool *pool, const struct calibr
 		if (masked < 0)
 			return -1;
 		white = add_probes(tracker, &input->white, name, &found->white, n, line);
-		if (white < 0)
+		input->scratch = pool_alloc(&pipeline->pool, masked, sizeof(*input->scratch));
+		if (white < 0 || !input->scratch)
 			return -1;
 
 		input->num_masked = masked;
 		input->num_white = white;
 		input->offset_step = found->offset_step;
+		input->saturation = found->saturation;
 		find_room(input, found, tracker->top);
 		if (cal->span)
 			input->room_above = DARK_ONLY_ROOM * tracker->top;

@@ -3,6 +3,7 @@
 #define AFE_TRACK_H
 
 #include "calfile/calfile.h"
+#include "scan/stage.h"
 
 /* After so many samples of a row, both the input and odd or even come round again. */
 #define TRACK_PERIOD	6
@@ -26,6 +27,11 @@ struct probe {
 	/* In 1/16 codes */
 	int32_t dark;
 	int32_t span;
+	/*
+	 * For a masked pixel, the codes by which it has moved in the last line. For a white one,
+	 * the running mean of its excess over the lamp's fit, as a share of the usual span.
+	 */
+	float excess;
 };
 
 struct tracked_input {
@@ -39,7 +45,13 @@ struct tracked_input {
 	float room_below;
 	float room_above;
 	float offset_step;
+	/* The codes from dark at which the sensor saturates, or 0 if that is not known */
+	float saturation;
 
+	/* Room to find the masked pixels' medians in */
+	float *scratch;
+	/* A masked pixel's usual distance from the median, in codes */
+	float deviation;
 	/* Of the mean of even and odd pixels, and of half their difference */
 	struct follower common;
 	struct follower split;
@@ -49,9 +61,17 @@ struct tracked_input {
 	bool saturated;
 };
 
+/* The mean of an input's masked pixels in one line */
+struct black {
+	/* For even and odd pixels */
+	float means[2];
+	unsigned int counts[2];
+	/* Of one pixel about its mean */
+	float variance;
+};
+
 struct tracker {
-	struct afe *afe;
-	struct pool *pool;
+	struct pipeline *pipeline;
 	const struct layout *layout;
 	uint16_t top;
 	bool follows_black;
@@ -61,15 +81,25 @@ struct tracker {
 	uint8_t odd_at[TRACK_PERIOD];
 	struct tracked_input inputs[AFE_MAX_INPUTS];
 
+	/* The lines that were followed since the restart */
+	unsigned long long lines;
 	/* For each color in the order of a scan, the light as a share of that at calibration */
 	struct follower lamp_followers[AFE_MAX_INPUTS];
 	float lamp[AFE_MAX_INPUTS];
-	bool warned;
-	bool warned_of_white;
-	/* In the last line, black or white was out of the ADC's range. */
+	/* For each color, the variance of a white pixel's excess from line to line */
+	float white_noise[AFE_MAX_INPUTS];
+	/* A line's lamp could not be followed, and the pipeline has been told. */
+	bool lost_lamp;
+	/* In the last line, black was out of the ADC's range. */
 	bool clipped;
-	bool white_clips;
 };
+
+/* Return the input that gives this @sample of a row. */
+static inline const struct tracked_input *tracker_input(const struct tracker *tracker,
+							unsigned int sample)
+{
+	return &tracker->inputs[tracker->input_at[sample % TRACK_PERIOD]];
+}
 
 /* Return the codes by which black has moved at one of the last row's first samples. */
 static inline float tracker_shift(const struct tracker *tracker, unsigned int sample)
@@ -77,11 +107,18 @@ static inline float tracker_shift(const struct tracker *tracker, unsigned int sa
 	return tracker->inputs[tracker->input_at[sample]].shift[tracker->odd_at[sample]];
 }
 
-int tracker_init(struct tracker *tracker, struct pool *pool, const struct calibration *cal,
+static inline float tracker_lamp(const struct tracker *tracker, unsigned int sample)
+{
+	return tracker->lamp[sample % tracker->layout->colors];
+}
+
+int tracker_init(struct tracker *tracker, struct pipeline *pipeline, const struct calibration *cal,
 		 const struct afe_device *dev, const struct layout *layout);
 void tracker_restart(struct tracker *tracker);
 void tracker_follow_black(struct tracker *tracker, const uint16_t *line);
 void tracker_follow(struct tracker *tracker, const uint16_t *line);
-float tracker_lamp(const struct tracker *tracker, unsigned int sample);
+
+/* masked.c */
+struct black masked_mean(struct tracked_input *input, unsigned long long number);
 
 #endif

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Notice a calibrated scan that had no light, or much more than the strip. The corrected
- * rows are clipped and cannot show either, so this looks at a few codes of each line.
+ * Notice a calibrated scan that had no light, or whose levels lie far outside black and white.
+ * The corrected rows are clipped and cannot show that, so this looks at a few codes of each line.
  */
 
 #include <math.h>
@@ -10,23 +10,45 @@
 
 #define SAMPLES_PER_LINE 32
 
-/* There was light if the mean reaches this share of white, or one sample that of the brightest. */
-#define LEAST_MEAN	0.003
-#define LEAST_PEAK	0.03
-/* Paper as white as the strip is no fault. It is told if so many samples are so much brighter. */
-#define TOO_BRIGHT	1.05f
-#define MUCH		0.1
+/* One corrected sample proves light with this share of white, which no pixel's noise reaches. */
+#define LIT_SHARE	0.25
+/* One code proves light if it lies this many times the rms noise above dark. */
+#define PEAK_SIGMAS	10
+/*
+ * The mean proves light if it exceeds the sum of three errors, each a multiple of the rms
+ * noise: that of the calibration, that of each line's black, and that of each sample.
+ */
+#define DARK_SIGMAS	0.15
+#define LINE_SIGMAS	1.0
+#define SAMPLE_SIGMAS	4.0
 
-/* The calibration has been found to fit @layout. One without white has nothing to compare with. */
-int watch_init(struct watch *watch, struct pool *pool, const struct calibration *cal,
-	       const struct afe_device *dev, const struct layout *layout)
+/* As shares of white: far above white, and far below black */
+#define TOO_BRIGHT	1.2f
+#define TOO_DARK	0.015f
+/* The levels are wrong if this share of one color is too bright, or of all samples too dark. */
+#define MUCH		0.25
+/* The levels are also wrong if the share SOME of the samples clips below NEARLY_WHITE. */
+#define SOME		0.01
+#define NEARLY_WHITE	0.97f
+
+/* The calibration has been found to fit the tracker's layout. */
+int watch_init(struct watch *watch, const struct tracker *tracker, const struct calibration *cal,
+	       const struct afe_device *dev)
 {
+	const struct layout *layout = tracker->layout;
+	struct pipeline *pipeline = tracker->pipeline;
+	unsigned int black = pipeline->format.black, white = pipeline->format.white ?: UINT16_MAX;
+	unsigned int samples = pipeline->area.length * layout->colors;
+
 	*watch = (struct watch) {
-		.afe = dev->afe,
-		.samples = cal->span ? 0 : layout->samples,
+		.tracker = tracker,
+		.levels = pool_alloc(&pipeline->pool, layout->samples, sizeof(*watch->levels)),
+		.has_white = !cal->span,
+		.lit_value = black + LIT_SHARE * (white - black),
 		/* This visits every input, and odd and even pixels. */
-		.step = layout->samples / SAMPLES_PER_LINE / TRACK_PERIOD * TRACK_PERIOD + 1,
-		.levels = pool_alloc(pool, layout->samples, sizeof(*watch->levels)),
+		.step = samples / SAMPLES_PER_LINE / TRACK_PERIOD * TRACK_PERIOD + 1,
+		/* A spectrum may well be dark, and white pixels tell of the lamp by themselves. */
+		.saw_light = cal->span || tracker->follows_lamp,
 	};
 	if (!watch->levels)
 		return -1;
@@ -48,52 +70,106 @@ int watch_init(struct watch *watch, struct pool *pool, const struct calibration 
 	return 0;
 }
 
-/* Return the light as a share of the strip's, which is 0 for a dead pixel. */
-static float look_at(struct watch *watch, const struct tracker *tracker, const uint16_t *row,
-		     unsigned int i)
+/* Return the codes by which sample @i lies above dark, towards white. The pixel is not dead. */
+static float above_dark(const struct watch *watch, const uint16_t *codes, unsigned int i)
 {
 	const struct watch_level *level = &watch->levels[i];
-	float codes = row[i] - level->dark - tracker_shift(tracker, i % TRACK_PERIOD);
-	float light = codes * level->per_code;
+	float change = codes[i] - level->dark - tracker_shift(watch->tracker, i % TRACK_PERIOD);
 
-	watch->saw_peak |= light > 0 && fabsf(codes) > LEAST_PEAK * watch->widest;
-
-	return light;
+	return level->per_code > 0 ? change : -change;
 }
 
-/* The tracker has followed the line that @row is part of. */
-void watch_row(struct watch *watch, const struct tracker *tracker, const uint16_t *row)
+ROW_LOOP static uint16_t highest_of(const uint16_t *row, size_t count)
 {
-	/* A short scan must not miss a narrow stripe. */
-	for (unsigned int i = 0; !watch->count && !watch->saw_peak && i < watch->samples; i++)
-		look_at(watch, tracker, row, i);
+	uint16_t highest = 0;
 
-	for (unsigned int i = watch->first; i < watch->samples; i += watch->step) {
-		float light = look_at(watch, tracker, row, i);
-		bool at_end = !row[i] || row[i] >= tracker->top;
+	for (size_t i = 0; i < count; i++)
+		highest = row[i] > highest ? row[i] : highest;
+
+	return highest;
+}
+
+/* A small bright spot would slip between the few samples that watch_row() looks at. */
+static void look_for_light(struct watch *watch, const uint16_t *codes, const uint16_t *corrected)
+{
+	unsigned int samples = watch->tracker->layout->samples;
+
+	RUN_LOOP(watch->saw_light = highest_of(corrected, samples) > watch->lit_value);
+	for (unsigned int i = 0; !watch->lines && i < samples; i++)
+		if (watch->levels[i].per_code)
+			watch->peak = fmaxf(watch->peak, above_dark(watch, codes, i));
+}
+
+/* The tracker has followed the line of which @codes is the row. */
+void watch_row(struct watch *watch, const uint16_t *codes, const uint16_t *corrected)
+{
+	const struct tracker *tracker = watch->tracker;
+	const struct afe_pixels *area = &tracker->pipeline->area;
+	unsigned int colors = tracker->layout->colors, end = (area->start + area->length) * colors;
+
+	if (!watch->saw_light)
+		look_for_light(watch, codes, corrected);
+
+	for (unsigned int i = area->start * colors + watch->phase; i < end; i += watch->step) {
+		float per_code = watch->levels[i].per_code, signal = above_dark(watch, codes, i);
+		float light = signal * fabsf(per_code);
+
+		if (!per_code)
+			continue;
 
 		watch->count++;
-		watch->sum += light;
-		watch->too_bright += light > TOO_BRIGHT * tracker_lamp(tracker, i) ||
-				     (at_end && light > 0.5f);
+		watch->too_dark += signal < -TOO_DARK * watch->widest;
+		if (codes[i] == (per_code > 0 ? tracker->top : 0)) {
+			watch->too_bright[i % colors]++;
+			watch->clipped_early += light < NEARLY_WHITE * tracker_lamp(tracker, i);
+		} else if (light > TOO_BRIGHT * tracker_lamp(tracker, i)) {
+			watch->too_bright[i % colors]++;
+		}
+		if (watch->saw_light)
+			continue;
+
+		watch->sum += signal;
+		watch->peak = fmaxf(watch->peak, signal);
+		watch->squares_below += signal < 0 ? signal * signal : 0;
 	}
-	watch->first = (watch->first + 1) % watch->step;
+	watch->phase = (watch->phase + 1) % watch->step;
+	watch->lines++;
 }
 
-/* Tell of the rows since the last call. */
-void watch_warn(struct watch *watch)
+/* Light only adds, so the samples below dark show the noise. Rounding adds a twelfth to it. */
+static bool differs_from_dark(const struct watch *watch)
 {
-	double count = watch->count;
+	double count = watch->count, noise = sqrt(2 * watch->squares_below / count + 1.0 / 12);
+	double sigmas = DARK_SIGMAS + LINE_SIGMAS / sqrt(watch->lines) +
+			SAMPLE_SIGMAS / sqrt(count);
 
-	if (count && !watch->saw_peak && watch->sum < LEAST_MEAN * count)
-		warning(watch->afe, "the scan saw no light; is the lamp on?");
-	if (watch->too_bright > MUCH * count)
-		warning(watch->afe,
-			"%.0f %% of the scan was brighter than the white strip; clean the strip or use a whiter one, and calibrate again",
-			100 * watch->too_bright / count);
+	return watch->peak > PEAK_SIGMAS * noise || watch->sum / count > sigmas * noise;
+}
 
-	watch->count = 0;
-	watch->too_bright = 0;
-	watch->sum = 0;
-	watch->saw_peak = false;
+void watch_judge(const struct watch *watch)
+{
+	struct pipeline *pipeline = watch->tracker->pipeline;
+	unsigned int colors = watch->tracker->layout->colors;
+	double count = watch->count, too_bright = 0;
+
+	for (unsigned int color = 0; color < colors; color++)
+		too_bright = fmax(too_bright, colors * watch->too_bright[color]);
+
+	if (watch->too_dark > MUCH * count)
+		pipeline_wrong(pipeline,
+			       "%.0f %% of the scan lies far below black; calibrate again, in the dark",
+			       100 * watch->too_dark / count);
+	if (!count || !watch->has_white)
+		return;
+
+	if (!watch->saw_light && !differs_from_dark(watch))
+		pipeline_wrong(pipeline, "the scan saw no light; is the lamp on?");
+	if (watch->clipped_early > SOME * count)
+		pipeline_wrong(pipeline,
+			       "%.0f %% of the picture clips below white, as black or the lamp has risen; calibrate again",
+			       100 * watch->clipped_early / count);
+	else if (too_bright > MUCH * count)
+		pipeline_wrong(pipeline,
+			       "the picture is washed out: %.0f %% of it is far brighter than the white strip; clean the strip or use a whiter one, and calibrate again",
+			       fmin(100 * too_bright / count, 100));
 }

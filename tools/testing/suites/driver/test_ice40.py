@@ -130,6 +130,16 @@ def test_a_peak_stays_below_the_sensors_saturation(boards: Boards) -> None:
 
 
 @pytest.mark.long
+def test_the_head_stands_still_during_each_mean(boards: Boards, photograph: Array) -> None:
+    board = boards["ice40"]
+    with changed(board, ideal=1, steps=0):
+        board.set(in_voltage0_calibbias=128, out_voltage0_scale=170, out_voltage0_raw=15)
+        pixels = scan(board, "--exposure 3ms --gain 4 --average 3 --skip 2 -n 5").pixels
+        assert board.run("cat $SIM/steps").text == "5"
+    assert abs(pixels - ideal_scan(board, 5)).max() <= 1
+
+
+@pytest.mark.long
 def test_the_netlist_gives_the_same_lines(boards: Boards, photograph: Array) -> None:
     lines = ideal_scan(boards["netlist"], 4)
     assert np.array_equal(lines, ideal_scan(boards["ice40"], 4))

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from afetools import (FAILED, LOST, OK, PATIENT, SANITIZED, Floats, capture, changed, finish,
-                      free_port, host_build, long, on_host, read_calibration, read_image, scan,
-                      start)
+from afetools import (FAILED, LOST, OK, PATIENT, SANITIZED, WRONG, Floats, capture, changed,
+                      finish, free_port, host_build, long, on_host, read_calibration, read_image,
+                      scan, start)
 from afevm import scene
 from afevm.host import TOP, call
 from datasheet import Array
@@ -164,8 +164,8 @@ def test_calibrated_scan(boards: Boards, photograph: Array, name: str, lines: in
     assert timer(board, "cat $T/step_enable") == "0"
 
 
-def quality_db(board: Board, photograph: Array, name: str = "a.cal") -> float:
-    return psnr_db(errors(scan(board, f"-c {name} -n 24").pixels, photograph))
+def quality_db(board: Board, photograph: Array) -> float:
+    return psnr_db(errors(scan(board, "-c a.cal -n 24").pixels, photograph))
 
 
 @pytest.mark.long
@@ -223,7 +223,9 @@ def test_each_setting_of_the_clamp_shows_behind_capacitors(boards: Boards,
                 assert found == 1
             # Without its masked pixels, the scan goes on whatever black does.
             (board.guest.dir / "b.cal").write_text(re.sub(r"(?m)^masked .*\n", "", text))
-            return quality_db(board, photograph, "b.cal")
+            result = capture(board, "-c b.cal -n 24 -o -")
+            assert result.status in ((OK, WRONG) if settings else (OK,))
+            return psnr_db(errors(read_image(result.out).pixels, photograph))
 
         assert quality_with() >= 45
         assert quality_with(clamp_mode="off") < 30 and quality_with(out_voltage0_raw=0) < 30

@@ -76,21 +76,41 @@ def test_each_stream_makes_its_steps_and_no_more(boards: Boards, name: str) -> N
         echo 0 >$T/step_limit""") == ["5", "5", "10", "10", "11", "11"]
 
 
+@pytest.mark.parametrize("name", ["tcd1304", "cis"])
+def test_a_mean_makes_one_step(boards: Boards, name: str) -> None:
+    assert run(boards[name], f"""afe-capture -d $ID {PATIENT} --average 4 -n 5 -o /dev/null
+        cat $SIM/steps""") == ["5"]
+
+
+def test_a_command_lights_the_lamp_for_the_first_triggered_line(boards: Boards) -> None:
+    board = boards["tcd1304"]
+    board.run(f"""lamp=$(echo /sys/class/leds/*lamp$BOARD)/brightness; echo 0 >$lamp
+        afe-capture -d $ID {PATIENT} --gain 2 -n 2 -o /dev/null; echo 1 >$SIM/white_strip
+        echo "[ \\$1 = stop ] || {{ echo 1 >$lamp; echo 2 >$SIM/triggers; }}" >start
+        afe-capture -d $ID {PATIENT} --trigger external --scan-command "sh start" -n 2 -o a.pgm
+        echo 0 >$SIM/white_strip""")
+    first, second = read_image((board.guest.dir / "a.pgm").read_bytes()).pixels.mean(axis=(1, 2))
+    assert first == pytest.approx(second, rel=0.01) and second > 10_000
+
+
 def test_the_steps_end_when_nobody_wants_them(boards: Boards) -> None:
     board = boards["tcd1304"]
     left, after, steps, later = run(board, """echo 1 >$T/step_enable; echo 900 >$T/step_limit
+        echo 1 >$T/step_delay
         echo 600 >$T/step_timeout; start 0; lines 3; cat $T/step_timeout
         echo 0.01 >$T/step_timeout; await $T/step_enable 0; cat $T/step_timeout
         stop; cat $SIM/steps; start 0; lines 3; cat $SIM/steps""")
-    assert 300 < float(left) <= 600 and float(after) == 0 and int(later) == int(steps) >= 3
-    assert registers(board)[Reg.STEP_LIMIT] == 0
+    assert 300 < float(left) <= 600 and float(after) == 0 and int(later) == int(steps) >= 2
+    assert [registers(board)[reg] for reg in (Reg.STEP_LIMIT, Reg.STEP_SKIP)] == [0, 0]
 
 
 @pytest.mark.parametrize("attribute, value", [
     ("step_timeout", "-0.5"), ("step_timeout", "3600"), ("step_timeout", "soon"),
-    ("step_limit", "-1"), ("step_limit", "4294967296")])
+    ("step_limit", "-1"), ("step_limit", "4294967296"), ("step_delay", "65536"),
+    ("step_divider", "0"), ("step_divider", "65537")])
 def test_a_bad_value_is_refused(boards: Boards, attribute: str, value: str) -> None:
-    assert run(boards["cis"], f"echo {value} >$T/{attribute} || cat $T/{attribute}")[0][0] == "0"
+    assert run(boards["cis"], f"echo {value} >$T/{attribute} || cat $T/{attribute}")[0][0] == (
+        "1" if attribute == "step_divider" else "0")
 
 
 @pytest.mark.parametrize("fault", ["overrun", "dma-error"])
@@ -114,6 +134,8 @@ def test_an_error_ends_the_steps(boards: Boards, fault: str) -> None:
     ("tcd1304", "trigger_mode", "external", "free", "motion"),
     ("tcd1304", "step_enable", "1", "0", "motion"),
     ("tcd1304", "step_limit", "7", "0", "motion"),
+    ("tcd1304", "step_divider", "7", "1", "motion"),
+    ("tcd1304", "step_delay", "7", "0", "motion"),
     ("tcd1304", "step_timeout", "100", "0", "")])
 def test_each_change_moves_its_counter(boards: Boards, name: str, attribute: str, other: str,
                                        usual: str, counter: str) -> None:

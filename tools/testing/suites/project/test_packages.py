@@ -175,7 +175,7 @@ def installed_on(name: str, packages: Path) -> Iterator[guest.Board]:
             printf '%s::/:/bin/sh\\n' root:x:0:0 member:x:1000:100 \\
                 other:x:1001:100 >/etc/passwd
             /lib/systemd/systemd-udevd --daemon >/dev/null 2>&1
-            udevadm trigger --action=add --subsystem-match=spi
+            udevadm trigger --action=add --subsystem-match=spi --subsystem-match=leds
             udevadm trigger --action=add --sysname-match='*.line-timer'
             udevadm settle --timeout=600
         """)
@@ -208,8 +208,10 @@ def test_group_can_scan(board: guest.Board) -> None:
     board.run(f"""
         afe-calibrate {PATIENT} -o /tmp/calibration
         echo 1 >$D/in_voltage0_hardwaregain
+        lamp=$(echo /sys/class/leds/*lamp/brightness); echo 0 >$lamp
         {as_user("member")} "afe-capture {PATIENT} --calibration /tmp/calibration \\
             -n {photograph.height} -o /tmp/scan.ppm"
+        [ $(cat $lamp) = 0 ]; echo 1 >$lamp
         cp /tmp/scan.ppm .
     """)
     decibels = subprocess.check_output(
@@ -239,6 +241,7 @@ def test_group_can_use_sane(board: guest.Board) -> None:
 def test_others_cannot(board: guest.Board) -> None:
     for user, script in (("other", ": <$DEV"),
                          ("other", "echo 1 >$D/in_voltage0_hardwaregain"),
+                         ("other", "echo 1 >$(echo /sys/class/leds/*lamp/brightness)"),
                          ("member", "echo on >$D/power/control"),
                          ("member", "echo add >$D/uevent")):
         result = board.run(f'{as_user(user)} "{script}"', check=False)

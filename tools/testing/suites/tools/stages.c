@@ -19,6 +19,12 @@ static int add_color_input(struct pipeline *pipeline, unsigned int width)
 	return add_input(pipeline);
 }
 
+static void tell_verdict(struct pipeline *pipeline)
+{
+	pipeline_judge(pipeline);
+	fputs(pipeline->wrong, stderr);
+}
+
 static int track(struct afe *afe, const char *name)
 {
 	struct afe_device dev = {
@@ -42,6 +48,7 @@ static int track(struct afe *afe, const char *name)
 	if (calibration_load(afe, &cal, name))
 		return -1;
 
+	pipeline.area.length = cal.line.active_length;
 	ret = add_color_input(&pipeline, cal.line.length) ||
 	      layout_init(&layout, &dev, &cal.line, NULL, false) ||
 	      !shading_add(&pipeline, &cal, &dev, &cal.line, &layout, false);
@@ -50,6 +57,8 @@ static int track(struct afe *afe, const char *name)
 		fwrite(row, sizeof(*row), layout.samples, stdout);
 	if (pipeline.fault)
 		ret = afe_fail(afe, "clipped");
+	else
+		tell_verdict(&pipeline);
 
 	pool_free(&pipeline.pool);
 	pool_free(&cal.pool);
@@ -66,6 +75,7 @@ static int find_distance(struct afe *afe, unsigned int width)
 	/* The stage's own pull() gives only what it holds. */
 	for (; row; row = pipeline.last->ops->pull(pipeline.last, true))
 		fwrite(row, 3 * sizeof(*row), width, stdout);
+	tell_verdict(&pipeline);
 	pool_free(&pipeline.pool);
 
 	return ret;

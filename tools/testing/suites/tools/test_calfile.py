@@ -19,6 +19,10 @@ GOOD = VERSION_1.read_bytes()
 TRACKED = VERSION_2.read_bytes()
 # This has all that version 3 adds: a label, a line rate and no white.
 DARK_ONLY = VERSION_2.with_name("version-3.cal").read_bytes()
+# Version 4 adds a lamp and a saturation.
+NEWEST = (DARK_ONLY.replace(b"calibration 3", b"calibration 4")
+          .replace(b"65535\n", b"65535\nlamp 255 0.25 white:my lamp \\x231\n", 1)
+          .replace(b"\nmasked", b"\nsaturation 70000\nmasked", 1))
 REFUSAL = re.compile(rb"try_calibrations: FILE[^\n]+\n")
 WORDS = [b"", b"0", b"-0", b"-1", b"+7", b".", b",5", b"32", b"65535", b"65536",
          b"65503.001", b"1048576", b"1048577", b"4294967320", b"9" * 20, b"nan",
@@ -26,7 +30,7 @@ WORDS = [b"", b"0", b"-0", b"-1", b"+7", b".", b",5", b"32", b"65535", b"65536",
          b"a" * 5000, b"%s%n", b"dead", b"end", b"input", b"set", b"voltage0",
          b"#", b"\0", b"\r", b"\n", b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff", b"\xc2\xa0",
          b"\xa0", b"masked", b"white", b"offset_step", b"1,234", b"DEAD",
-         b"label", b"line_rate", b"span", b"-65535"]
+         b"label", b"line_rate", b"span", b"-65535", b"lamp"]
 
 Reader = Callable[[Sequence[bytes]], list[bytes]]
 
@@ -49,16 +53,17 @@ def read(tmp_path_factory: pytest.TempPathFactory) -> Reader:
     return run
 
 
-def as_version_3(file: bytes) -> bytes:
+def as_written(file: bytes) -> bytes:
     """Return what is written for a file. An offset_step of 0 is none."""
     file = re.sub(rb"(input .*\n)(?!offset_step)", rb"\1offset_step 0.00\n", file)
-    return re.sub(rb"^afe-calibration \d", b"afe-calibration 3", file)
+    file = re.sub(rb"(line_rate \d+\.\d{6})\n", rb"\g<1>000\n", file)
+    return re.sub(rb"^afe-calibration \d", b"afe-calibration 4", file)
 
 
-@pytest.mark.parametrize("good", [GOOD, TRACKED, DARK_ONLY], ids=["1", "2", "3"])
+@pytest.mark.parametrize("good", [GOOD, TRACKED, DARK_ONLY, NEWEST], ids=["1", "2", "3", "4"])
 @pytest.mark.parametrize("edit", EDITS)
 def test_same_meaning(read: Reader, good: bytes, edit: str) -> None:
-    assert read([EDITS[edit](good)]) == [as_version_3(good)]
+    assert read([EDITS[edit](good)]) == [as_written(good)]
 
 
 @pytest.mark.parametrize("good", [GOOD, TRACKED, DARK_ONLY], ids=["1", "2", "3"])
@@ -69,7 +74,7 @@ def test_utf_16_is_refused_with_a_command_that_converts_it(read: Reader, good: b
     [answer] = read([file])
     assert b"FILE:1: this is not UTF-8 text" in answer
     assert read([converted(file, answer.decode()),
-                 converted(file, (TOP / "CHANGELOG.md").read_text())]) == [as_version_3(good)] * 2
+                 converted(file, (TOP / "CHANGELOG.md").read_text())]) == [as_written(good)] * 2
 
 
 @pytest.mark.parametrize("space", NO_BREAK_SPACES)
@@ -117,7 +122,7 @@ def test_spoiled_row_is_named(read: Reader, good: bytes, falling: bool, form: st
             new[n] = f"{row[1]} {chosen.format(*levels, *spaced)}"
         return "\n".join(new).encode()
 
-    assert read([written(form, [])]) == [as_version_3(written(form, []))]
+    assert read([written(form, [])]) == [as_written(written(form, []))]
     cases = [[n] for n in list(rows)[::9]] + [list(rows)] * (words != "swapped")
     for spoiled, answer in zip(cases, read([written(form, spoiled) for spoiled in cases])):
         assert f"FILE:{spoiled[0] + 1}: " in answer.decode() and words in answer.decode()

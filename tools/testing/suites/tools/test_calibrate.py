@@ -2,6 +2,7 @@
 """afe-calibrate's lamp, strip, options and failures. See test_picture.py too."""
 
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -53,6 +54,11 @@ def usual(boards: Boards) -> bytes:
     """The file that the default options give"""
     with changed(boards["wm8199"]):
         return boards["wm8199"].run(f"afe-calibrate -d $ID {PATIENT} -o -").out
+
+
+def without_led(file: bytes) -> bytes:
+    """Return the file of a calibration whose lamp is a command or the user."""
+    return re.sub(rb"\nlamp .*", b"", file)
 
 
 def calibrate(board: Board, options: str = "", meanwhile: str = "") -> Result:
@@ -199,13 +205,13 @@ def test_no_scan_slips_in_between_captures(board: Board, usual: bytes) -> None:
     result = calibrate(board, meanwhile="[ $1 = off ] || "
                        "afe-capture -d wm8199 --gain 3 -n 1 -o /dev/null")
     assert result.status == OK and "in use by another program" in result.err
-    assert (board.guest.dir / "a.cal").read_bytes() == usual
+    assert (board.guest.dir / "a.cal").read_bytes() == without_led(usual)
 
 
 @pytest.mark.long
 def test_lamp_that_was_off_is_off_again(board: Board, usual: bytes) -> None:
     board.run(f"echo 0 | tee {LAMP}")
-    result = calibrate(board, "-q")
+    result = calibrate(board, "-q --settle 0.1")
     assert (result.status, result.err) == (OK, "")
     assert board.run(f"cat {LAMP} a.cal").out == b"0\n" + usual
 
@@ -229,7 +235,7 @@ def test_user_is_asked_and_iiod_equals_local(board: Board, usual: bytes,
         board.run(action)
         os.write(tool.fd, b"\n")
     assert tool.finish()[0] == OK, text
-    assert (tmp_path / "a.cal").read_bytes() == usual
+    assert (tmp_path / "a.cal").read_bytes() == without_led(usual)
     assert read_calibration(tmp_path / "a.cal").levels.shape == (3, 256, 2)
 
     board.sim(white_strip=0)

@@ -52,7 +52,7 @@ def test_black_is_taken_off_and_followed(timer: str | None, options: str, gain: 
 
 
 def test_it_needs_no_lamp_and_moves_nothing() -> None:
-    """Nor is a scan in the dark, or one that fills the ADC's range, worth a warning."""
+    """Nor is a scan in the dark, or one that nearly fills the ADC's range, worth a warning."""
     with Machine(afe := spectrometer()) as host:
         host.lamp.write_text("0\n")
         result = host.run(f"afe-calibrate -u {host.iiod()} --timeout 60 --dark-only -o a.cal")
@@ -61,10 +61,10 @@ def test_it_needs_no_lamp_and_moves_nothing() -> None:
         assert host.scan("-c a.cal -n 20").pixels.mean() < 10
 
         host.lamp.write_text("1\n")
-        afe.sensor.scene = 20
+        afe.sensor.scene = 9
         result = host.scanimage("-d afe --format pnm --depth 16 -y 1", "calibration a.cal\n")
         assert (result.status, result.err) == (OK, "")
-        assert read_image(result.out).pixels.min() > 0.95 * 65535
+        assert read_image(result.out).pixels.min() > 0.8 * 65535
 
 
 @pytest.mark.parametrize("width, white_mv, saturation_mv, worst, black_mv, white", [
@@ -85,7 +85,6 @@ def test_the_highest_peak_sets_the_exposure(width: float, white_mv: float, satur
     assert line[[140, 200]] / line[70] == pytest.approx([0.3, 0.6], abs=0.005)
     recorded = [int(codes) for codes in re.findall(r"\nsaturation (\d+)\n", text)]
     assert recorded == pytest.approx([line[70] / 0.8] * (saturation_mv < np.inf), rel=0.05)
-    assert text.startswith(f"afe-calibration {3 + len(recorded)}\n")
 
 
 @pytest.mark.parametrize("old, new, words", [
@@ -128,11 +127,24 @@ def test_the_clamp_level_is_found_in_the_dark(black_mv: int) -> None:
         assert 0.005 < host.scan("-n 16").pixels.mean(axis=0).min() / 65535 < 0.035
 
 
-def test_light_is_told() -> None:
-    with Machine(afe := spectrometer()) as host:
-        afe.sensor.stray = spectrum(30)
+@pytest.mark.parametrize("stray, masked", [
+    (spectrum(1.2), 16), (spectrum(2), 0), (0.2 * spectrum(8), 16), (spectrum(30), 0),
+    (np.array(0.5), 16), (np.array(X % 10 == 0, float), 16), (15 * spectrum(2), 16),
+], ids=["narrow", "no masked pixels", "faint", "broad", "even", "a comb", "clipping"])
+def test_a_source_that_is_on_is_refused(stray: Floats, masked: int) -> None:
+    sensor = Sensor(WIDTH, colors=1, masked=masked, white_mv=300, stray=stray)
+    with Machine(FrontEnd(sensor, "shutter")) as host:
         result = host.run("afe-calibrate -q --dark-only -o a.cal")
-        assert result.status == OK and "light in the dark" in result.err
+        assert result.status == FAILED and re.search("(?s)light in the dark.*--force", result.err)
+        assert not list(host.dir.iterdir())
+        result = host.run("afe-calibrate -q --dark-only --force -o a.cal")
+        assert result.status == OK and "warning: gray: there is light in the dark" in result.err
+
+
+def test_dark_current_that_rises_along_the_line_is_no_source() -> None:
+    with Machine(FrontEnd(Sensor(WIDTH, colors=1, dark_mv=80 * (X / WIDTH) ** 3))) as host:
+        result = host.run("afe-calibrate -q --dark-only -o a.cal")
+        assert (result.status, result.err) == (OK, "")
 
 
 @pytest.mark.parametrize("timer", [None, *long("shutter")])

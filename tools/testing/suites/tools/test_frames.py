@@ -81,7 +81,7 @@ def test_frames_that_are_encoded() -> None:
 
 
 @pytest.mark.parametrize("ending, status", [
-    (signal.SIGTERM, OK), (signal.SIGINT, OK), ("silence", OK), ("dma-error", LOST)])
+    (signal.SIGTERM, OK), (signal.SIGINT, OK), ("silence", SHORT), ("dma-error", LOST)])
 def test_every_ending_leaves_whole_frames(ending: int | str, status: int) -> None:
     with Machine(afe := ideal()) as host:
         if ending == "silence":

@@ -111,7 +111,7 @@ def test_shading_of_every_code_in_any_locale(pipeline: Path, tmp_path: Path, ord
     darks = rng.uniform(0, 65535 - spans)
     levels = np.array([(0, 65535), (40, 72), (65503, 65535), *zip(darks, darks + spans)]).round(2)
     levels = levels[:, ::order]
-    text = ("afe-calibration 3\npart wm8199\nline_length {0}\nline_active_start 0\n"
+    text = ("afe-calibration 4\npart wm8199\nline_length {0}\nline_active_start 0\n"
             "line_active_length {0}\n\n\ninput voltage0\noffset_step 0.00\n"
             "# pixel, dark, white\n".format(len(levels))
             + "".join(f"{x} {dark:.2f} {white:.2f}\n" for x, (dark, white) in enumerate(levels))

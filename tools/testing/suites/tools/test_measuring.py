@@ -7,7 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 import pytest
 
-from afetools import FAILED, OK, SHORT, USAGE, Floats, german, read_calibration, read_image
+from afetools import (FAILED, OK, SHORT, USAGE, WRONG, Floats, german, read_calibration,
+                      read_image)
 from datasheet import Array
 from scans import NOISE
 from standin import FrontEnd, Machine, Sensor
@@ -43,10 +44,11 @@ def ideal() -> FrontEnd:
     return FrontEnd(Sensor(width=37, spread=0, noise_mv=0, scene=NOISE / 65535))
 
 
-def table(host: Machine, options: str, **env: str) -> tuple[list[str], Array, Floats]:
+def table(host: Machine, options: str, status: int = OK,
+          **env: str) -> tuple[list[str], Array, Floats]:
     """Return a CSV's names, its pixel numbers, and its values by pixel and column."""
     result = host.run(f"afe-capture -q {options} -o a.csv", **env)
-    assert (result.status, result.err) == (OK, "")
+    assert result.status == status and bool(result.err) == bool(status), result.err
     assert not (host.dir / "a.csv.pnm").exists()
     data = np.genfromtxt(host.dir / "a.csv", delimiter=",", names=True, encoding="utf-8")
     names = list(data.dtype.names or ())
@@ -135,7 +137,7 @@ def test_csv_has_every_code_and_exact_means() -> None:
         assert names[:5] == ["pixel", "line0_red", "line0_green", "line0_blue", "line1_red"]
         assert list(numbers) == list(range(24, 61)) and (values == as_table(lines)).all()
 
-        _, numbers, values = table(host, "-n 2 --average 3 --mirror", **german())
+        _, numbers, values = table(host, "-n 2 --average 3 --mirror", OK, **german())
         means = lines.reshape(2, 3, -1, 3).mean(axis=1)[:, ::-1]
         assert list(numbers) == list(range(60, 23, -1))
         assert values == pytest.approx(as_table(means), abs=0.0001)
@@ -145,7 +147,7 @@ def test_csv_is_not_clipped(bench: Bench) -> None:
     """Whatever the ADC gives is there, from its lowest code to its highest."""
     host, sensor = bench
     sensor.scene, sensor.noise_mv = np.r_[-1, 3, np.linspace(0, 1, 18)].reshape(-1, 1, 1), 0
-    values = table(host, "-c a.cal -n 20")[2]
+    values = table(host, "-c a.cal -n 20", WRONG)[2]
     codes = host.scan("-n 20").pixels
     dark, white = read_calibration(host.dir / "a.cal").levels.T
     assert (codes[0] == 0).all() and (codes[1] == 65535).all()

@@ -7,7 +7,7 @@ import signal
 import numpy as np
 import pytest
 
-from afetools import FAILED, LOST, OK, SHORT, Floats, read_calibration, read_image
+from afetools import FAILED, LOST, OK, SHORT, WRONG, Floats, read_calibration, read_image
 from datasheet import PARTS, Array
 from scans import NOISE, assert_same
 from standin import FrontEnd, Machine, Sensor
@@ -75,7 +75,7 @@ def test_a_raw_scan_tells_of_a_mode_that_no_count_covers() -> None:
     with Machine(afe := ideal()) as host:
         afe.on_start = lambda: afe.files.update(output_invert="0")
         result = host.run("afe-capture -n 10 -o a.ppm")
-        assert result.status == OK and "another program changed output_invert" in result.err
+        assert result.status == WRONG and "another program changed output_invert" in result.err
 
 
 def test_sane_reports_a_loss() -> None:

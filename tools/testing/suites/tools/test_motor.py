@@ -43,7 +43,8 @@ def height(host: Machine) -> int:
 @pytest.mark.parametrize("options, steps", [
     ("-n 100", 100), ("-n 1", 1), ("-n 100 --skip 7 --row-distance 2", 111),
     ("-n 10 --width 207", 30), ("-n 10 --width 50", 8),
-    ("-n 10 --average 7 --row-distance 1.5", 73)])
+    ("-n 10 --average 7 --row-distance 1.5", 11), ("-n 10 --average 16", 10),
+    ("-n 10 --average 4 --skip 3", 10), ("-n 10 --average 4 --skip 9", 12)])
 def test_one_step_for_each_line(remote: bool, options: str, steps: int) -> None:
     afe, timer = scanner()
     with Machine(afe) as host:
@@ -51,6 +52,7 @@ def test_one_step_for_each_line(remote: bool, options: str, steps: int) -> None:
         host.scan(f"{address(host, remote)} {options}")
         assert timer.steps == steps
         assert {float(timer.get(f"step_{name}")) for name in ("enable", "limit", "timeout")} == {0}
+        assert (timer.get("step_divider"), timer.get("step_delay")) == ("1", "0")
 
 
 @pytest.mark.parametrize("rows", [400, 600], ids=["held to the end", "found on the way"])

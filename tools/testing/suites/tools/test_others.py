@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from afetools import (FAILED, FIXTURES, LOST, OK, PATIENT, SANITIZED, SHORT, VERSION_1,
-                      await_file, changed, finish, first_byte, free_port, on_host, picture,
+                      WRONG, await_file, changed, finish, first_byte, free_port, on_host, picture,
                       read_image, scan, served, start, wired)
 from afevm import root
 from afevm.host import CROSS, call
@@ -79,9 +79,9 @@ def test_change_and_back_ends_a_calibrated_scan(board: Board, remote: bool,
     assert_same(kept, scan(board, f"-c /version-1.cal -n {len(kept)}").pixels)
 
 
-def test_change_and_back_is_only_told_of_in_a_raw_scan(board: Board) -> None:
+def test_change_and_back_makes_a_raw_scan_wrong(board: Board) -> None:
     result = interfere(board, False, "", f"echo 1.8 >{GAIN}; echo 1 >{GAIN}; kill -INT $tool")
-    assert result.status == OK and "another program changed a gain" in result.err
+    assert result.status == WRONG and "another program changed a gain" in result.err
 
 
 @pytest.mark.parametrize("remote, script", [
@@ -153,7 +153,8 @@ def test_ctrl_c_does_not_wait_for_a_frozen_iiod(board: Board, shimmed: dict[str,
                                                 tmp_path: Path) -> None:
     board.sim(fault=f"stop {16 * LINE_BYTES}")
     tool = start("afe-capture", *REMOTE, *PATIENT.split(), "-n", "60", "-o", "a.ppm",
-                 "--scan-command", "echo >>log", cwd=tmp_path, env=shimmed | {"SHIM": "waits"})
+                 "--skip", "1", "--scan-command", "echo >>log", cwd=tmp_path,
+                 env=shimmed | {"SHIM": "waits"})
     await_file(tmp_path / "a.ppm", tool)
     with frozen(board):
         # Lines must be overdue by a second at least, or the silence is no loss.
@@ -195,12 +196,12 @@ def test_listing_does_not_end_a_slow_scan(board: Board, tmp_path: Path) -> None:
 
 def test_each_stream_has_ended_before_the_next_step(board: Board, shimmed: dict[str, str],
                                                     tmp_path: Path) -> None:
-    """A new gain takes a stream of its own, which must not see the motor start."""
+    """A new gain takes a stream before the motor starts, and the command's lamp one after."""
     result = on_host("afe-capture", *REMOTE, *PATIENT.split(), "-q", "--gain", "1.5", "-n", "2",
                      "-o", "-", "--scan-command", "echo >>shim.log", cwd=tmp_path,
                      env=shimmed | {"SHIM": "late-close"})
     assert (result.status, result.err) == (OK, "")
-    assert (tmp_path / "shim.log").read_text().split() == ["close", "start", "close", "stop"]
+    assert (tmp_path / "shim.log").read_text() == "close\nstart\nclose\nclose\nstop\n"
     assert board.get("buffer/enable") == "0"
 
 
@@ -237,7 +238,7 @@ def test_scan_command(board: Board, tmp_path: Path) -> None:
     streams = int(board.get("stream_count"))
     result = board.run(f"export D; afe-capture -d $ID {PATIENT} -q --gain 1.5 -n 2 -o - "
                        f"--scan-command '{note}'")
-    assert result.err == f"start {streams + 1} 0\nstop {streams + 2} 0\n"
+    assert result.err == f"start {streams + 1} 0\nstop {streams + 3} 0\n"
     assert_same(read_image(result.out).pixels, picture(DESIGN, 2, gain=1.5), within=1)
 
 
@@ -248,7 +249,7 @@ def test_ctrl_c_cannot_cut_the_stop_short(board: Board) -> None:
 
 
 @pytest.mark.parametrize("fault, options, failing, status, log", [
-    (f"dma-error {20 * LINE_BYTES}", "", "", LOST, "start stop"),
+    (f"dma-error {20 * LINE_BYTES}", "--skip 1", "", LOST, "start stop"),
     ("none", "-o /dev/full", "", FAILED, "start stop"),
     ("none", "--live -n 1", "", OK, "start stop"),
     ("none", "", "start", FAILED, "start stop"),

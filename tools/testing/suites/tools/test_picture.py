@@ -151,6 +151,24 @@ def test_row_distance(boards: dict[str, Board], photograph: Array) -> None:
         quality(backwards, -3, top=6))
 
 
+def test_nothing_needs_to_be_set(boards: dict[str, Board], photograph: Array) -> None:
+    """The lamp is off, the tree has the row distance, and a raw stream has been asked for."""
+    board = boards["forwards"]
+    lamp = f"{lamp_of(board)}/brightness"
+    board.run(f"echo 0 >{lamp}")
+    calibrate(board)
+    for options, colors in ("", slice(3)), ("-i blue", slice(2, 3)):
+        board.run("echo 1 >/sys/kernel/debug/iio/$ID/next_stream_raw")
+        pixels = scan(board, f"-c a.cal -n 100 {options}").pixels
+        error = (pixels - photograph[:100, :, colors]) / 65535
+        assert psnr_db(error) >= MIN_CLEAN_PSNR_DB and abs(error[0].mean()) < MAX_STRIPES
+    assert board.run(f"cat {lamp}; echo 1 >{lamp}").text == "0"
+
+    with changed(board, ideal=1):
+        pixels = scan(board, "--gain 1 --offset 128 -n 50").pixels
+    assert psnr_db(errors(best_levels(pixels, photograph), photograph)) > 80
+
+
 def test_row_distance_is_found(boards: dict[str, Board]) -> None:
     board = boards["forwards"]
     found = board.run(f"afe-capture -d $ID {PATIENT} --skip 130 -n 70 --row-distance auto -o -")

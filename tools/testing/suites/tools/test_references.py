@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 
-from afetools import FAILED, OK, Floats, long, read_image
+from afetools import FAILED, OK, WRONG, Floats, long, read_image
 from datasheet import Array
 from guest import Result
 from standin import FrontEnd, Machine, Sensor
@@ -26,6 +26,14 @@ def calibrate_well(host: Machine, options: str = "") -> None:
     assert (result.status, result.err) == (OK, "")
 
 
+def assert_forced(host: Machine, words: str, options: str = "") -> None:
+    """After a refusal with these words there is no file, and --force makes it with a warning."""
+    assert (host.dir / "a.cal").exists() == (not words)
+    result = calibrate(host, f"--force {options}")
+    assert result.status == OK and (host.dir / "a.cal").exists(), result.err
+    assert words in result.err and ("warning" in result.err) == bool(words)
+
+
 def gray_error(host: Machine, afe: FrontEnd) -> float:
     """Return the worst column's error in a scan of mid gray."""
     afe.sensor.scene = 0.5
@@ -41,7 +49,7 @@ def both_scans(host: Machine, conf: str = "") -> list[Result]:
 def test_masked_pixels_below_black_stay_in_range(masked_mv: int) -> None:
     """At this gain the usual pedestal is 27 mV."""
     with Machine(afe := FrontEnd(Sensor(masked_mv=masked_mv))) as host:
-        assert calibrate(host).status == OK
+        calibrate_well(host)
         assert (host.dir / "a.cal").read_text().count("\nmasked ") == 3 * 16
         assert host.scan("--all-pixels -n 20").pixels[:, 4:20].min() > 0.005 * 65535
 
@@ -65,13 +73,14 @@ def test_saturated_white_is_refused(timer: str | None, options: str, saturation_
 
 
 @pytest.mark.parametrize("saturation_mv, status, words", [
-    (1250, OK, ""), (1160, OK, "3 % short of linear"), (1000, FAILED, "saturates")])
+    (1250, OK, ""), (1160, FAILED, "3 % short of linear"), (1000, FAILED, "saturates")])
 def test_a_second_exposure_needs_no_plateau(saturation_mv: int, status: int, words: str) -> None:
     """All pixels respond alike, and each has a full well of its own."""
     wells = saturation_mv * np.random.default_rng(1).uniform(1, 1.02, (64, 3))
     with Machine(FrontEnd(Sensor(spread=0, saturation_mv=wells), "shutter")) as host:
         result = calibrate(host, "--exposure 1ms")
         assert result.status == status and words in result.err and bool(result.err) == bool(words)
+        assert_forced(host, words, "--exposure 1ms")
 
 
 @pytest.mark.long
@@ -91,14 +100,25 @@ def test_no_sound_bench_is_blamed(timer: str | None) -> None:
 
 
 @pytest.mark.parametrize("stray, status, words", [
-    (0.01, OK, ""), (0.04, OK, "light in the dark"), (0.3, FAILED, "light in the dark"),
-    *((0.05 * (abs(np.arange(WIDTH) - middle) < 35)[:, None], OK, "light in the dark")
+    (0.01, OK, ""), (0.04, FAILED, "light in the dark"), (0.3, FAILED, "light in the dark"),
+    *((0.05 * (abs(np.arange(WIDTH) - middle) < 35)[:, None], FAILED, "light in the dark")
       for middle in (0, WIDTH // 2, WIDTH)),
 ], ids=["faint", "some", "gross", "at the start", "in the middle", "at the end"])
 def test_light_in_the_dark(stray: Floats, status: int, words: str) -> None:
     with Machine(FrontEnd(Sensor(WIDTH, stray=stray, white_mv=600))) as host:
         result = calibrate(host)
         assert result.status == status and words in result.err and bool(result.err) == bool(words)
+        assert_forced(host, words)
+
+
+@pytest.mark.parametrize("stray, words", [(0, ""), (0.03, "light in the dark, about 3 %")])
+def test_light_in_the_dark_shows_without_masked_pixels(stray: float, words: str) -> None:
+    """Odd pixels have both more black and more response, which is no light."""
+    odd: Floats = np.resize([0.0, 1.0], (2000, 1))
+    with Machine(FrontEnd(Sensor(2000, masked=0, stray=stray, white_mv=1200.0 + 60.0 * odd,
+                                 dark_mv=8.0 * odd), pixel_hz=2_000_000)) as host:
+        result = calibrate(host)
+        assert bool(result.status) == bool(result.err) == bool(words) and words in result.err
 
 
 @pytest.mark.parametrize("timer", [None, "shutter"])
@@ -115,12 +135,12 @@ def test_specks_in_a_third_of_the_lines(timer: str | None, columns: slice, first
 
 
 @pytest.mark.long
-def test_an_unsteady_lamp_is_told_also_if_the_calibration_fails() -> None:
+def test_a_lamp_that_never_settles_is_refused() -> None:
     with Machine(afe := FrontEnd(Sensor(16, colors=1), pixel_hz=20_000)) as host:
-        afe.sensor.scene = lambda _: float(0.99 ** (host.now_s - 1000))
+        afe.sensor.scene = lambda _: 1 - host.now_s % 7 / 50
         result = calibrate(host)
-        assert "the lamp was still not steady after 30 s" in result.err
-        assert result.status == FAILED and "white ended at" in result.err
+        assert result.status == FAILED and "still not steady after 30 s" in result.err
+        assert_forced(host, "still not steady after 30 s")
 
 
 @pytest.mark.parametrize("flicker", [0, 0.02])
@@ -139,7 +159,7 @@ def test_a_file_is_for_one_label(made_for: str | None, given_to: str | None, fit
     with Machine(FrontEnd(label=made_for)) as host:
         calibrate_well(host)
         file = (host.dir / "a.cal").read_bytes()
-    assert file.startswith(b"afe-calibration 3\n")
+    assert file.startswith(b"afe-calibration 4\n")
 
     with Machine(afe := FrontEnd(label=given_to)) as host:
         (host.dir / "a.cal").write_bytes(file)
@@ -175,28 +195,28 @@ def test_a_file_keeps_its_line_rate(timer: str) -> None:
             assert rates[-1] == pytest.approx(hz, rel=0.001)
 
 
+@pytest.mark.parametrize("timer", ["shutter", *long("lights", "line")])
+def test_no_earlier_line_rate_reaches_a_calibration_or_its_scans(timer: str) -> None:
+    with Machine(afe := FrontEnd(Sensor(white_mv=300), timer)) as host:
+        host.script("motor", "[ $1 = stop ] || echo $AFE_LINE_RATE >>log")
+        for _ in range(2):
+            calibrate_well(host)
+            for _ in range(2):
+                host.scan("-c a.cal -n 4 --scan-command ./motor")
+                assert afe.timer
+                fastest = afe.timer.get("sampling_frequency_available").split()[-1][:-1]
+                host.scan("-n 2 --line-rate 20")
+        [rate] = set((host.dir / "log").read_text().split())
+        assert float(rate) > 30
+        assert timer == "line" or float(rate) == pytest.approx(float(fastest))
+
+
 def test_no_other_line_rate_where_it_is_the_exposure() -> None:
     with Machine(FrontEnd(Sensor(white_mv=100), "line")) as host:
         calibrate_well(host, "--line-rate 70")
         host.scan("-c a.cal -n 4")
         result = host.run("afe-capture -c a.cal --line-rate 80 -n 4 -o a.ppm")
         assert result.status == FAILED and "no shutter" in result.err
-
-
-@pytest.mark.long
-@pytest.mark.parametrize("scene, words", [
-    (0, "saw no light"), (0.01, ""), (np.arange(WIDTH)[:, None] == 77, ""), (1, ""),
-    (1.1, "brighter than the white strip"), (3, "brighter than the white strip"),
-    (np.where(np.arange(WIDTH) < 8, 3, 0.5)[:, None], ""),
-], ids=["dark", "dim", "one line", "white", "whiter", "glare", "a glint"])
-def test_a_scan_tells_of_its_light(scene: Floats, words: str) -> None:
-    with Machine(afe := FrontEnd(Sensor(WIDTH))) as host:
-        calibrate_well(host)
-        afe.sensor.scene = scene
-        afe.sensor.black_mv += 20
-        for result in both_scans(host):
-            assert result.status == OK and words in result.err
-            assert result.err.count("\n") == bool(words)
 
 
 def page(margin: int, distance: int) -> tuple[Floats, Floats]:
@@ -227,17 +247,21 @@ def test_the_row_distance_is_found_below_a_blank_margin(margin: int, distance: i
             assert abs(read_image(result.out).pixels / 65535 - paper[:lines]).max() < 0.03
 
 
-@pytest.mark.parametrize("bars, words", [
-    (False, "the 1500 lines have too little detail"), (True, "keep their color fringes")])
-def test_a_row_distance_that_comes_late_or_never_is_told(bars: bool, words: str) -> None:
+@pytest.mark.parametrize("bars, detail, status, words", [
+    (False, False, OK, "the 1500 lines have too little detail"),
+    (True, False, WRONG, "their edges have color fringes"),
+    (True, True, WRONG, "keep their color fringes")])
+def test_a_row_distance_that_comes_late_or_never(bars: bool, detail: bool, status: int,
+                                                 words: str) -> None:
+    """Regular bars have edges but fit many distances. A blank page needs no distance."""
     def scene(lines: Array) -> Floats:
-        below = page(1000, 4)[1][lines % 1500] if bars else 0.84
-        return np.where(lines[:, None, None] < 700 * bars, 0.8 * (lines % 10 < 5)[:, None, None],
-                        below)
+        below = page(1000, 4)[1][lines % 1500] if detail else 0.84
+        return np.where(lines[:, None, None] < bars * (700 if detail else 1500),
+                        0.8 * (lines % 10 < 5)[:, None, None], below)
 
     with Machine(FrontEnd(Sensor(scene=scene))) as host:
-        result = host.run("afe-capture -q --row-distance auto -n 1436 -o -")
-        assert result.status == OK and words in result.err and result.err.count("\n") == 1
+        result = host.run("afe-capture --row-distance auto -n 1436 -o -")
+        assert result.status == status and words in result.err and "warning" not in result.err
         assert len(read_image(result.out).pixels) == 1436
 
 

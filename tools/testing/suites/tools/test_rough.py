@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import pytest
 
-from afetools import (FAILED, OK, PATIENT, Floats, capture, changed, read_calibration,
+from afetools import (FAILED, OK, PATIENT, WRONG, Floats, capture, changed, read_calibration,
                       read_image, scan, settings)
 from guest import Board, Result, boot
 from scans import Design, write_scene
@@ -149,7 +149,7 @@ def test_nothing_is_tracked_without_masked_pixels(boards: Boards) -> None:
 
 def test_version_1_is_applied_without_tracking(board: Board) -> None:
     assert calibrate(board, "-i green").status == OK
-    board.run("sed -i '1s/.*/afe-calibration 1/; /^masked/d; /^offset_step/d' a.cal")
+    board.run("sed -i '1s/.*/afe-calibration 1/; /^masked/d; /^offset_step/d; /^lamp/d' a.cal")
     board.sim(dark_uv=30_000)
     assert gray(board, 2, "-i green").mean() > 0.03
     assert "a new calibration would also track black" in capture(
@@ -170,7 +170,7 @@ def test_the_wait_for_the_lamp_has_a_limit(board: Board) -> None:
     board.sim(flaws="sag")
     board.set(sampling_frequency=10 * (START + WIDTH + 8))
     result = calibrate(board, "-q -i green")
-    assert result.status == OK and "the lamp was still not steady after 30 s" in result.err
+    assert result.status == FAILED and "the lamp was still not steady after 30 s" in result.err
 
 
 def test_flicker_is_reported(board: Board) -> None:
@@ -184,10 +184,14 @@ def test_flicker_is_reported(board: Board) -> None:
 def test_white_pixels_within_the_picture(board: Board) -> None:
     assert calibrate(board, "-i green --white-pixels 130:16").status == OK
     board.sim(flaws="flicker sag", light_percent=95)
-    result = capture(board, "-c a.cal -i green -n 100 -o -")
+    result = capture(board, "-c a.cal -i green -n 20 -o -")
     # The smudge of the scene, which is half as bright as those pixels are in its first lines
     smudge = read_image(result.out).pixels[:20, 201:211, 0] / 65535
     assert result.status == OK and abs(smudge.mean(axis=1) - 0.5).max() < 0.003
+
+    # The scene's specks then come over those pixels.
+    result = capture(board, "-c a.cal -i green -n 100 -o -")
+    assert result.status == WRONG and "line 20 on, the white pixels" in result.err
 
 
 @pytest.mark.parametrize("pixels, words", [

@@ -192,7 +192,9 @@ def test_stray_conf_runs_no_command(sane: Sane) -> None:
 def test_loss_is_an_error(board: Board, sane: Sane, fault: str, timeout: int, words: str) -> None:
     sane.scan("-y 0.1")
     board.sim(fault=f"{fault} {30 * LINE_BYTES}")
-    result = sane.run("-d afe --format pnm", f"{CONF}timeout {timeout}\nscan-command echo >>log")
+    # Without a skip, a short stream after the command would take the fault.
+    result = sane.run("-d afe --format pnm",
+                      f"{CONF}timeout {timeout}\nskip 1\nscan-command echo >>log")
     assert result.status == IO_ERROR and re.search(rf"\[afe\] {words}", result.err)
     assert (sane.folder / "log").read_text() == "start\nstop\n"
 
@@ -233,7 +235,7 @@ def test_ctrl_c_in_scanimage(board: Board, sane: Sane) -> None:
 def test_cancel_from_a_handler_in_a_german_front_end(board: Board, sane: Sane) -> None:
     program = sane.folder / "front_end"
     call("gcc", *SANITIZE, FIXTURES / "front_end.c", "-lsane", "-o", program)
-    conf = f"{CONF}calibration {VERSION_1}\nrow-distance 1.75\nscan-command touch\n"
+    conf = f"{CONF}calibration {VERSION_1}\nrow-distance 1.75\nskip 1\nscan-command touch\n"
     with changed(board, light_percent=60):
         expected = sane.scan("", conf)
         (sane.folder / "stop").unlink()

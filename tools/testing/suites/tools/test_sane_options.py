@@ -143,7 +143,8 @@ def test_the_calibrations_line_rate_is_shown(host: Machine) -> None:
     """A program that writes back what it has read would otherwise ask for another."""
     calibrate(host, "--line-rate 50")
     scan(host, "--line-rate 80", CALIBRATED)
-    assert offered(host, conf=CALIBRATED)["line-rate"].endswith("[50]")
+    # Three lines of 1667 pixel periods come nearest to the rate.
+    assert offered(host, conf=CALIBRATED)["line-rate"].endswith("[49.99]")
 
 
 PYTHON = """

@@ -163,7 +163,8 @@ def test_distance_from_bars_alone(stages: Path) -> None:
 def test_too_little_detail(stages: Path, column: Floats) -> None:
     picture = 65535.0 * column[:, None, None] * np.ones((1, 200, 3))
     result = run(stages, "distance", 200, apart(picture, 3)[len(column) // 10:])
-    assert result.status == 0 and "too little detail" in result.err and "using 0" in result.err
+    has_edges = column.dtype == bool
+    assert result.status == 0 and ("have color fringes" if has_edges else "using 0") in result.err
 
 
 def test_at_most_16_mb_are_held_and_all_come_back(stages: Path, photograph: Floats) -> None:
@@ -175,7 +176,23 @@ def test_at_most_16_mb_are_held_and_all_come_back(stages: Path, photograph: Floa
     assert wide.round().astype("=u2").tobytes().startswith(result.out)
 
 
-def test_black_that_rises_until_white_clips_is_told_once(stages: Path) -> None:
+def test_black_that_rises_is_wrong_once_the_picture_clips_below_white(stages: Path) -> None:
     room = 65535 - (DARK + SPAN)[ACTIVE].max()
-    assert correct(stages, STEADY + 0.9 * room)[1].err == ""
-    assert correct(stages, STEADY + 1.1 * room)[1].err.count("white clips") == 1
+    assert correct(stages, STEADY + room, gray=0.99)[1].err == ""
+    assert correct(stages, STEADY + room + 3000, gray=0.5)[1].err == ""
+    assert "clips below white" in correct(stages, STEADY + room + 3000, gray=0.99)[1].err
+
+
+@pytest.mark.parametrize("falling", [False, True])
+@pytest.mark.parametrize("lit", [[19], [17, 18, 19], [4, 5, 6, 18, 19], [15, 17, 19]])
+@pytest.mark.parametrize("shape", ["steady", "pulsed", "rising"])
+def test_a_few_masked_pixels_that_see_light_do_not_move_black(
+        stages: Path, shape: str, lit: list[int], falling: bool) -> None:
+    """Light that is lost in one sample's noise cannot be left out, and moves black little."""
+    time = np.arange(LINES)[:, None, None]
+    light = {"steady": time * 0 + 1, "pulsed": time % 7 == 0, "rising": time / LINES}[shape]
+    for codes in 100, 200, 300, 500, 3000, 70000:
+        black = 800 + codes * light * np.isin(range(LENGTH), lit)[:, None]
+        error, result = correct(stages, black, falling=falling)
+        assert (result.err, len(error)) == ("", LINES)
+        assert abs(error.mean()) * SPAN.mean() < NOISE * (len(lit) / 3 if codes < 3000 else 0.1)
