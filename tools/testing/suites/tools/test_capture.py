@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from afetools import (FAILED, OK, PATIENT, VERSION_1, Terminal, capture,
+from afetools import (FAILED, OK, PATIENT, VERSION_1, WRONG, Terminal, capture,
                       changed, free_port, long, on_host, read_calibration,
                       read_image, scan, settings)
 from datasheet import PARTS, Array
@@ -330,7 +330,9 @@ def test_version_1_calibration_is_applied(board: Board) -> None:
 
     # Its sensor is another one, and this light goes past both ends.
     with changed(board, light_percent=150, dark_uv=-200_000):
-        image = scan(board, "-n 23 -c /version-1.cal")
+        result = capture(board, "-n 23 -c /version-1.cal -o -")
+        assert result.status == WRONG and "washed out" in result.err
+        image = read_image(result.out)
         raw = scan(board, "-n 23").pixels
         assert settings(board).items() <= stored.settings.items()
     assert image.comments["calibrated"] == "yes"
