@@ -36,7 +36,7 @@ struct cal_input {
 	struct cal_table white;
 	/* The codes by which one step of the offset DAC moves black */
 	double offset_step;
-	/* The codes from dark at which the sensor saturates, or 0. This came with version 4. */
+	/* The codes from dark at which the sensor saturates, or 0. Only version 4 has the field. */
 	double saturation;
 };
 
@@ -53,7 +53,7 @@ struct calibration {
 	double line_rate_hz;
 	/* No white was measured. It lies so many codes from dark, even beyond the ADC's range. */
 	int span;
-	/* This came with version 4. The LED's name is as calibration_label() gives it. */
+	/* Only version 4 has a lamp. The LED's name is as calibration_label() gives it. */
 	struct afe_lamp lamp;
 	struct afe_settings settings;
 	struct cal_input inputs[AFE_MAX_INPUTS];

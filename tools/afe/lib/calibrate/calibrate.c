@@ -56,7 +56,7 @@ static int fill_table(struct cal_table *table, struct tuner *tuner, const struct
 }
 
 /*
- * Return the signal from which on a measurement is wrong, or 0 if that is not known. Without
+ * Return the signal from which on a measurement is wrong, or 0 if the limit is unknown. Without
  * light, only the way from black down to ground is known, and only against the clamp level.
  */
 static double saturation_mv(const struct tuner *tuner, const struct channel *ch)

@@ -107,7 +107,7 @@ int lamp_hold(struct lamp *lamp, const struct afe_lamp *recorded)
 	return 0;
 }
 
-/* Unless it is asked @at_once, this reads the LED only now and then. */
+/* Without @at_once, the LED is read at most once in CHECK_S seconds. */
 bool lamp_has_changed(struct lamp *lamp, bool at_once)
 {
 	if (lamp->fd < 0 || (!at_once && afe_now_s() - lamp->checked_s < CHECK_S))

@@ -45,7 +45,7 @@ struct tracked_input {
 	float room_below;
 	float room_above;
 	float offset_step;
-	/* The codes from dark at which the sensor saturates, or 0 if that is not known */
+	/* The codes from dark at which the sensor saturates, or 0 if the level is unknown */
 	float saturation;
 
 	/* Room to find the masked pixels' medians in */

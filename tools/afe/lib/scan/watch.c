@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Notice a calibrated scan that had no light, or whose levels lie far outside black and white.
- * The corrected rows are clipped and cannot show that, so this looks at a few codes of each line.
+ * The corrected rows are clipped and hide such levels, so the watch reads a few codes of each line.
  */
 
 #include <math.h>
@@ -16,7 +16,7 @@
 #define PEAK_SIGMAS	10
 /*
  * The mean proves light if it exceeds the sum of three errors, each a multiple of the rms
- * noise: that of the calibration, that of each line's black, and that of each sample.
+ * noise: the calibration's error, the error of each line's black, and each sample's error.
  */
 #define DARK_SIGMAS	0.15
 #define LINE_SIGMAS	1.0
@@ -136,7 +136,7 @@ void watch_row(struct watch *watch, const uint16_t *codes, const uint16_t *corre
 	watch->lines++;
 }
 
-/* Light only adds, so the samples below dark show the noise. Rounding adds a twelfth to it. */
+/* Light only adds, so the samples below dark show the noise. Rounding adds a variance of 1/12. */
 static bool differs_from_dark(const struct watch *watch)
 {
 	double count = watch->count, noise = sqrt(2 * watch->squares_below / count + 1.0 / 12);

@@ -69,7 +69,7 @@ struct sim_source {
 	struct sim_chip chip;
 	struct sim_conditions now;
 	u32 key;
-	/* Stands for the gains, offsets and lamp of the last line; 0 before any */
+	/* A hash of the gains and offsets of the last line, or 0 before the first line */
 	u32 settled_key;
 	/* The state of the lamp that the sensor has settled to. The board's lock protects it. */
 	bool settled_lamp;
