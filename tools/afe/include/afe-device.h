@@ -98,9 +98,8 @@ const struct afe_info *afe_device_info(const struct afe_device *dev);
 /* Read the path of the device's node in the device tree. */
 int afe_device_node(struct afe_device *dev, char node[AFE_NODE_SIZE]);
 int afe_device_settings(struct afe_device *dev, struct afe_settings *settings);
-/* Read the limits of a level, and its value on the input that a gray scan would use first. */
-int afe_device_level(struct afe_device *dev, enum afe_level_kind kind, struct afe_range *range,
-		     double *value);
+int afe_device_level_range(struct afe_device *dev, enum afe_level_kind kind,
+			   struct afe_range *range);
 
 /* What a scan can ask for */
 struct afe_offer {
@@ -111,8 +110,6 @@ struct afe_offer {
 
 	/* The rest is 0 without a line timer. These hold unless a scan sets others. */
 	double exposures_s[AFE_MAX_INPUTS];
-	/* 0 is as fast as the exposure allows. */
-	double line_rate_hz;
 	struct afe_range exposure_range;
 	bool lights;
 	/* There is no shutter, so the exposure is the time of a line. */

@@ -32,16 +32,19 @@ enum afe_gamma {
 	AFE_SRGB,
 };
 
+/* Return the value on the sRGB curve of @linear. Both are from 0 to 1. */
+double afe_to_srgb(double linear);
+
 struct afe_encoding {
-	/* 8 or 16 to scale the samples to that range, or the bits of the rows to keep them */
+	/*
+	 * 8 or 16 to scale the samples to that range, or the bits of the rows to keep them.
+	 * Samples of one bit are packed from the top bit of a byte on, and black is 1.
+	 */
 	unsigned int bits;
 	enum afe_gamma gamma;
 	/* Give a gray row three equal colors. */
 	bool triple;
 	bool big_endian;
-	/* Pack 8-bit gray into bits from the top one on, which are set for values below @white. */
-	bool lineart;
-	unsigned int white;
 };
 
 size_t afe_row_bytes(const struct afe_format *format, const struct afe_encoding *encoding);

@@ -20,6 +20,15 @@ enum afe_scale {
 	AFE_EXACT,
 };
 
+/* How a scan tells ink from paper */
+struct afe_lineart {
+	bool enabled;
+	/* From 0 for a white page to 1 for a black one. One half is right for most pages. */
+	double threshold;
+	/* In a scan of three colors, the index of the color whose ink is to vanish, or -1 */
+	int dropped_color;
+};
+
 /* All zeros ask for an endless raw scan of the active pixels, in color if there is any. */
 struct afe_scan_request {
 	struct afe_setup setup;
@@ -45,11 +54,17 @@ struct afe_scan_request {
 	/* The area starts after so many of the sensor's lines and pixels. */
 	unsigned int skip;
 	unsigned int left;
-	/* Each pixel of the picture is the mean of @bin by @bin of the sensor's; 0 is 1. */
-	unsigned int bin;
-	/* Average this many lines for each pixel of travel; 0 is 1. Not with @mix or @bin. */
+	/*
+	 * The sensor's resolution and the picture's, or both 0 to keep the sensor's pixels.
+	 * Each pixel of the picture is the mean of the area that it covers.
+	 */
+	unsigned int optical_dpi;
+	unsigned int dpi;
+	/* Average this many lines for each pixel of travel; 0 is 1. Not with @mix or @dpi. */
 	unsigned int average;
 	enum afe_scale scale;
+	/* Line art has rows of one bit. It needs @dpi and AFE_FULL_SCALE, and cannot be @live. */
+	struct afe_lineart lineart;
 	/* The size of the picture; 0 is as much as there is. */
 	unsigned int width;
 	unsigned int lines;

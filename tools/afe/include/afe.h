@@ -31,7 +31,10 @@
 #define AFE_MAX_EXPOSURES	(2 * AFE_MAX_INPUTS)
 #define AFE_MAX_ROW_DISTANCE	256
 #define AFE_MAX_DPI		100000
-/* Both limits keep a sum of 16-bit samples within 32 bits. */
+/*
+ * The most samples in a mean, and the most that a resolution can be divided by. Both limits
+ * keep a sum of 16-bit samples within 32 bits.
+ */
 #define AFE_MAX_AVERAGE		65536
 #define AFE_MAX_BIN		256
 /* The size of an attribute's name or value, or of a label, with the final zero */
@@ -53,6 +56,8 @@ enum afe_error {
 	AFE_INVALID,
 	/* The samples look as a wrong bus would make them. */
 	AFE_BAD_BUS,
+	/* The scan command has no sheet to feed. */
+	AFE_NO_PAPER,
 };
 
 /* What the user could do about a message. The words for that are the program's. */

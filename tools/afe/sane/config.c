@@ -28,6 +28,7 @@ static const struct keyword keywords[] = {
 	{ "row-distance",	AT(row_distance), .rule.min = -AFE_MAX_ROW_DISTANCE,
 	  .rule.max = AFE_MAX_ROW_DISTANCE },
 	{ "mirror",		.offset = AT(mirror) },
+	{ "source",		.offset = AT(adf) },
 	{ "resolution",		AT(resolution), { 1, AFE_MAX_DPI, .whole = true } },
 	{ "length",		AT(length_mm), { .min = 1, .max = 30000 } },
 	{ "skip",		AT(skip), { 0, 1000000, .whole = true } },
@@ -90,11 +91,15 @@ static int set_number(struct parser *p, const struct keyword *keyword, const cha
 	return 0;
 }
 
-static int set_mirror(struct parser *p, const char *text)
+/* Set the keyword's flag if @text is the word @on, and clear it for the word @off. */
+static int set_flag(struct parser *p, const struct keyword *keyword, const char *text,
+		    const char *on, const char *off)
 {
-	p->place->mirror = !*text || afe_same_word(text, "yes");
-	if (!p->place->mirror && !afe_same_word(text, "no"))
-		return refuse(p, "mirror: '%s' is neither yes nor no", text);
+	bool *flag = (bool *)((char *)p->place + keyword->offset);
+
+	*flag = afe_same_word(text, on);
+	if (!*flag && !afe_same_word(text, off))
+		return refuse(p, "%s: '%s' is neither %s nor %s", keyword->name, text, on, off);
 
 	return 0;
 }
@@ -146,9 +151,11 @@ static int parse_line(struct parser *p, char *line)
 	if (!keyword->name)
 		return refuse(p, "'%s' is no keyword; sane-afe(5) lists them", line);
 	if (keyword->offset == AT(mirror))
-		return set_mirror(p, value);
+		return set_flag(p, keyword, *value ? value : "yes", "yes", "no");
 	if (!*value)
 		return refuse(p, "%s needs a value", keyword->name);
+	if (keyword->offset == AT(adf))
+		return set_flag(p, keyword, value, "adf", "flatbed");
 
 	return keyword->rule.max ? set_number(p, keyword, value) : set_text(p, keyword, value);
 }

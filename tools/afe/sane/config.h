@@ -21,6 +21,8 @@ struct place {
 	double row_distance;
 	bool find_row_distance;
 	bool mirror;
+	/* The source is a sheet feeder, and no flatbed. */
+	bool adf;
 	double timeout_s;
 	/* The sensor's own, in dots per inch */
 	double resolution;

@@ -210,7 +210,8 @@ SANE_Status devices_list(struct device_list *devices, struct afe *afe, const str
 		const struct found *found = &devices->found[i];
 
 		devices->sane[i] = (SANE_Device) {
-			found->name, "Wolfson", found->model, "flatbed scanner"
+			found->name, "Wolfson", found->model,
+			found->place->adf ? "sheetfed scanner" : "flatbed scanner"
 		};
 		devices->list[i] = &devices->sane[i];
 	}

@@ -14,15 +14,20 @@
 
 /* Applications scan the whole length by default, so it is no more than that of A4. */
 #define DEFAULT_LENGTH_MM	297
+/* A sensor of this width covers A4 or US Letter, apart from their margins. */
+#define PAGE_WIDTH_MM		200
 #define LOWEST_DPI		25
 #define STRING_SIZE		16
+/* The value of an option that leaves its setting to afe.conf, the calibration or the device */
+#define UNSET			-1
+/* The timer rounds a line to whole pixels, and so takes a rate a little above its highest. */
+#define RATE_SLACK		1.001
 
 static const SANE_String_Const colors[] = { "Red", "Green", "Blue" };
-static const SANE_String_Const sources[] = { "Flatbed", NULL };
 static const SANE_String_Const curves[] = { [AFE_LINEAR] = "linear", [AFE_SRGB] = "srgb", NULL };
 static const SANE_String_Const triggers[] = { "free", "external", NULL };
-static const SANE_Range percent = { 0, SANE_FIX(100), 0 };
 static const SANE_Word depths[] = { 2, 8, 16 };
+static const unsigned int usual_dpi[] = { 75, 100, 150, 200, 300, 400, 600, 1200, 2400 };
 
 #define SETTABLE	(SANE_CAP_SOFT_SELECT | SANE_CAP_SOFT_DETECT)
 #define STANDARD(what)	.name = SANE_NAME_##what, .title = SANE_TITLE_##what, \
@@ -42,9 +47,9 @@ static const SANE_Option_Descriptor descriptors[NUM_OPTIONS] = {
 	[OPT_MODE_GROUP] = GROUP(SANE_TITLE_STANDARD),
 	[OPT_MODE] = { STANDARD(SCAN_MODE), STRINGS(NULL) },
 	[OPT_FILTER] = { "color-filter", "Color filter",
-			 "The color that gray and line art are made from. None takes all three, so that no ink vanishes.",
+			 "Ink of this color vanishes from gray and line art. None keeps all ink.",
 			 STRINGS(NULL) },
-	[OPT_SOURCE] = { STANDARD(SCAN_SOURCE), STRINGS(sources) },
+	[OPT_SOURCE] = { STANDARD(SCAN_SOURCE), STRINGS(NULL) },
 	[OPT_DEPTH] = { STANDARD(BIT_DEPTH), WORD(INT), .unit = SANE_UNIT_BIT, WORDS,
 			.constraint.word_list = depths },
 	[OPT_RESOLUTION] = { STANDARD(SCAN_RESOLUTION), WORD(INT), .unit = SANE_UNIT_DPI, WORDS },
@@ -60,27 +65,29 @@ static const SANE_Option_Descriptor descriptors[NUM_OPTIONS] = {
 	[OPT_GAMMA] = { "gamma-curve", "Gamma curve",
 			"Use srgb for a picture to look at, and linear for measuring.",
 			STRINGS(curves) },
-	[OPT_THRESHOLD] = { STANDARD(THRESHOLD), WORD(FIXED), .unit = SANE_UNIT_PERCENT, RANGE,
-			    .constraint.range = &percent },
+	[OPT_THRESHOLD] = { STANDARD(THRESHOLD), WORD(FIXED), .unit = SANE_UNIT_PERCENT, RANGE },
 	[OPT_GAIN] = { "gain", "Gain",
-		       "The analog gain of all inputs, in V/V. A calibration sets it itself.",
+		       "The analog gain of all inputs, in V/V, or -1 to keep the device's gains.",
 		       WORD(FIXED), RANGE },
 	[OPT_OFFSET] = { "offset", "Offset",
-			 "The code of every input's offset DAC. A calibration sets it itself.",
+			 "The code of every input's offset DAC, or -1 to keep the device's codes.",
 			 WORD(INT), RANGE },
 
 	[OPT_TIMER_GROUP] = GROUP("Line timer"),
 	[OPT_EXPOSURE] = { "exposure", "Exposure",
-			   "The exposure of all colors. It needs a line timer, and a calibration sets it itself.",
+			   "The exposure of all colors, or -1 to keep the exposures that they have.",
 			   MICROSECONDS },
 	[OPT_RED_EXPOSURE] = { "red-exposure", "Red exposure",
-			       "The time for which the red LED is on.", MICROSECONDS },
+			       "The time for which the red LED is on, or -1 to keep it.",
+			       MICROSECONDS },
 	[OPT_GREEN_EXPOSURE] = { "green-exposure", "Green exposure",
-				 "The time for which the green LED is on.", MICROSECONDS },
+				 "The time for which the green LED is on, or -1 to keep it.",
+				 MICROSECONDS },
 	[OPT_BLUE_EXPOSURE] = { "blue-exposure", "Blue exposure",
-				"The time for which the blue LED is on.", MICROSECONDS },
+				"The time for which the blue LED is on, or -1 to keep it.",
+				MICROSECONDS },
 	[OPT_LINE_RATE] = { "line-rate", "Line rate",
-			    "Lines a second, or 0 for as many as the exposure allows. It needs a line timer.",
+			    "Lines a second, 0 for as many as the exposure allows, or -1 for the scanner's own rate.",
 			    WORD(FIXED), RANGE },
 	[OPT_TRIGGER] = { "trigger", "Trigger",
 			  "With external, each line waits for a trigger. It needs a line timer.",
@@ -100,20 +107,56 @@ bool options_is(const struct options *options, enum option option, const char *v
 	return !strcmp(list[options->values[option]], value);
 }
 
-/* Return the index of the one input that the scan takes of a color device, or -1. */
-int options_input(const struct options *options)
+/* Return the longest exposure of the input @only, or of all inputs if that is -1. */
+static double exposure_s(const struct options *options, int only)
+{
+	double longest = 0;
+
+	for (int i = 0; i < (int)options->info.num_inputs; i++) {
+		SANE_Word us = options->values[OPT_RED_EXPOSURE + i];
+
+		if (only < 0 || only == i)
+			longest = fmax(longest, us < 0 ? options->offer.exposures_s[i] : us / 1e6);
+	}
+
+	return longest;
+}
+
+/* A contact sensor's LEDs take turns, so a line rate may be too high for all three colors. */
+static bool can_take_color(const struct options *options)
+{
+	const struct afe_offer *offer = &options->offer;
+
+	return offer->color && (!offer->lights || options->rate_hz <=
+				RATE_SLACK * afe_offer_top_rate(offer, exposure_s(options, -1), true));
+}
+
+/* Return 0, 1 or 2 for a red, green or blue filter, or -1 if no filter applies. */
+int options_filter(const struct options *options)
 {
 	if (options_is(options, OPT_MODE, SANE_VALUE_SCAN_MODE_COLOR))
 		return -1;
 
 	for (unsigned int color = 0; color < 3; color++)
 		if (options_is(options, OPT_FILTER, colors[color]))
-			return options->offer.inputs[color];
+			return color;
 
 	return -1;
 }
 
-/* The defaults are Color and Green, where they work. */
+/* Return the index of the one input that the scan takes of a color device, or -1. */
+int options_input(const struct options *options)
+{
+	int color = options_filter(options);
+
+	/* In one color alone, ink of that color looks like pencil or a thin black stroke. */
+	if (options_is(options, OPT_MODE, SANE_VALUE_SCAN_MODE_LINEART) && can_take_color(options))
+		return -1;
+
+	return color < 0 ? -1 : options->offer.inputs[color];
+}
+
+/* The defaults are Color, and no filter or else Green, where they work. */
 static void list_modes(struct options *options)
 {
 	const struct afe_offer *offer = &options->offer;
@@ -131,32 +174,54 @@ static void list_modes(struct options *options)
 			*list++ = colors[color];
 	if (offer->color || !options->info.color)
 		*list = NO_FILTER;
-	options->values[OPT_FILTER] = offer->inputs[0] >= 0 && offer->inputs[1] >= 0;
+	if (can_take_color(options))
+		options->values[OPT_FILTER] = list - options->filters;
+	else
+		options->values[OPT_FILTER] = offer->inputs[0] >= 0 && offer->inputs[1] >= 0;
+
+	options->sources[0] = options->place->adf ? "ADF" : "Flatbed";
 
 	options->descriptors[OPT_MODE].constraint.string_list = options->modes;
 	options->descriptors[OPT_FILTER].constraint.string_list = options->filters;
+	options->descriptors[OPT_SOURCE].constraint.string_list = options->sources;
 }
 
-/* Offer each whole resolution that averaging can make, the lowest first. */
+static bool is_offered(unsigned int dpi, unsigned int optical)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(usual_dpi); i++)
+		if (dpi == usual_dpi[i])
+			return true;
+
+	return dpi == optical || (!(optical % dpi) && dpi >= LOWEST_DPI);
+}
+
+/* Offer the usual resolutions and the whole fractions of the optical one, the lowest first. */
 static void list_resolutions(struct options *options)
 {
 	unsigned int optical = options->place->resolution;
-	unsigned int pixels = options->info.line.active_length;
+	double most_pixels = fmin(AFE_MAX_BIN, options->info.line.active_length);
 	SANE_Word *list = options->resolutions;
 
-	for (unsigned int bin = fmin(AFE_MAX_BIN, pixels); bin; bin--)
-		if (bin == 1 || (!(optical % bin) && optical / bin >= LOWEST_DPI))
-			list[++list[0]] = optical / bin;
+	for (unsigned int dpi = ceil(optical / most_pixels); dpi <= optical; dpi++)
+		if (is_offered(dpi, optical))
+			list[++list[0]] = dpi;
 
 	options->descriptors[OPT_RESOLUTION].constraint.word_list = list;
 	options->values[OPT_RESOLUTION] = optical;
 }
 
-static void set_range(struct options *options, enum option option, const SANE_Range *range,
+/* A negative @value is the one that leaves the option unset, and the range then begins with it. */
+static void set_range(struct options *options, enum option option, SANE_Word least, SANE_Word most,
 		      SANE_Word value)
 {
-	options->descriptors[option].constraint.range = range;
-	options->values[option] = fmin(fmax(value, range->min), range->max);
+	SANE_Option_Descriptor *descriptor = &options->descriptors[option];
+
+	options->ranges[option] = (SANE_Range) {
+		fmin(least, value), most, descriptor->type == SANE_TYPE_INT
+	};
+	descriptor->constraint.range = &options->ranges[option];
+	options->least[option] = least;
+	options->values[option] = value;
 }
 
 static int init_geometry(struct options *options, struct afe *afe)
@@ -164,111 +229,75 @@ static int init_geometry(struct options *options, struct afe *afe)
 	const struct place *place = options->place;
 	unsigned int pixels = options->info.line.active_length;
 	double width_mm = pixels * MM_PER_INCH / place->resolution;
+	/* The carriage of a narrow sensor may have no more room than for a square. */
+	bool whole_bed = place->length_mm || width_mm >= PAGE_WIDTH_MM;
+	SANE_Word width, length;
 
 	if (width_mm > MAX_FIXED)
 		return afe_fail(afe, "a line of %u pixels is too long for SANE at %.0f dpi",
 				pixels, place->resolution);
 
 	/* These are rounded up, for applications that round down to pixels. */
-	options->x_range.max = SANE_FIX(width_mm) + 1;
-	options->y_range.max = SANE_FIX(place->length_mm ?: fmax(width_mm, DEFAULT_LENGTH_MM)) + 1;
+	width = SANE_FIX(width_mm) + 1;
+	length = SANE_FIX(place->length_mm ?: fmax(width_mm, DEFAULT_LENGTH_MM)) + 1;
 
-	set_range(options, OPT_TL_X, &options->x_range, 0);
-	set_range(options, OPT_TL_Y, &options->y_range, 0);
-	set_range(options, OPT_BR_X, &options->x_range, options->x_range.max);
-	set_range(options, OPT_BR_Y, &options->y_range, options->x_range.max);
+	set_range(options, OPT_TL_X, 0, width, 0);
+	set_range(options, OPT_TL_Y, 0, length, 0);
+	set_range(options, OPT_BR_X, 0, width, width);
+	set_range(options, OPT_BR_Y, 0, length, whole_bed ? length : width);
 
 	return 0;
 }
 
 static int init_levels(struct options *options, struct afe_device *dev)
 {
-	struct afe_range range;
-	double value;
+	struct afe_range gain, offset;
 
-	if (afe_device_level(dev, AFE_GAIN, &range, &value))
+	if (afe_device_level_range(dev, AFE_GAIN, &gain) ||
+	    afe_device_level_range(dev, AFE_OFFSET, &offset))
 		return -1;
-	options->gain_range = (SANE_Range) { SANE_FIX(range.min), SANE_FIX(range.max), 0 };
-	set_range(options, OPT_GAIN, &options->gain_range, SANE_FIX(value));
 
-	if (afe_device_level(dev, AFE_OFFSET, &range, &value))
-		return -1;
-	options->offset_range = (SANE_Range) { range.min, range.max, 1 };
-	set_range(options, OPT_OFFSET, &options->offset_range, value);
-
+	set_range(options, OPT_GAIN, SANE_FIX(gain.min), SANE_FIX(gain.max), SANE_FIX(UNSET));
+	set_range(options, OPT_OFFSET, offset.min, offset.max, UNSET);
+	set_range(options, OPT_THRESHOLD, 0, SANE_FIX(100), SANE_FIX(50));
 	activate(options, OPT_GAIN, !*options->place->calibration);
 	activate(options, OPT_OFFSET, !*options->place->calibration);
 
 	return 0;
 }
 
-static SANE_Word fixed_rate(double hz)
-{
-	return SANE_FIX(fmin(hz, MAX_FIXED));
-}
-
 static void init_timer(struct options *options)
 {
 	const struct afe_offer *offer = &options->offer;
 	const struct afe_info *info = &options->info;
-	bool exposes = info->timer && !*options->place->calibration;
+	bool calibrated = *options->place->calibration;
 
-	options->exposure_range = (SANE_Range) {
-		ceil(1e6 * offer->exposure_range.min - 0.001),
-		fmin(1e6 * offer->exposure_range.max, INT_MAX), 1
-	};
-	set_range(options, OPT_EXPOSURE, &options->exposure_range,
-		  lround(1e6 * offer->exposures_s[info->color]));
-	activate(options, OPT_EXPOSURE, exposes);
-	for (unsigned int i = 0; i < 3; i++) {
-		set_range(options, OPT_RED_EXPOSURE + i, &options->exposure_range,
-			  lround(1e6 * offer->exposures_s[i]));
-		activate(options, OPT_RED_EXPOSURE + i, exposes && info->lights && info->color);
+	for (enum option option = OPT_EXPOSURE; option <= OPT_BLUE_EXPOSURE; option++) {
+		bool exists = option == OPT_EXPOSURE ? info->timer : info->lights && info->color;
+
+		set_range(options, option, ceil(1e6 * offer->exposure_range.min - 0.001),
+			  fmin(1e6 * offer->exposure_range.max, INT_MAX), UNSET);
+		activate(options, option, exists && !calibrated);
 	}
 
-	options->descriptors[OPT_LINE_RATE].constraint.range = &options->rate_range;
-	activate(options, OPT_LINE_RATE, info->timer);
+	/* Without a shutter, a calibration's exposure allows only one line rate. */
+	set_range(options, OPT_LINE_RATE, 0, 0, SANE_FIX(UNSET));
+	activate(options, OPT_LINE_RATE, info->timer && !(offer->line_exposes && calibrated));
 	activate(options, OPT_TRIGGER, info->timer);
-}
-
-/* Return the longest exposure of the inputs that the scan takes. */
-static double exposure_s(const struct options *options)
-{
-	int only = options_input(options);
-	double longest = 0;
-
-	for (int i = 0; i < (int)options->info.num_inputs; i++) {
-		double seconds = options->offer.exposures_s[i];
-
-		if (options->given[OPT_RED_EXPOSURE + i])
-			seconds = options->values[OPT_RED_EXPOSURE + i] / 1e6;
-		if (only < 0 || only == i)
-			longest = fmax(longest, seconds);
-	}
-
-	return longest;
 }
 
 static void limit_rate(struct options *options)
 {
 	const struct afe_offer *offer = &options->offer;
-	bool all = options->info.num_inputs > 1 && options_input(options) < 0;
-	double top_hz = afe_offer_top_rate(offer, exposure_s(options), all);
-	double rate_hz = options->rate_hz;
-	SANE_Range *range = &options->rate_range;
+	int filter = options_filter(options), only = filter < 0 ? -1 : offer->inputs[filter];
+	/* Without a shutter the rate sets the exposure. */
+	double seconds = offer->line_exposes ? 0 : exposure_s(options, only);
+	double top_hz = afe_offer_top_rate(offer, seconds, options->info.num_inputs > 1 && only < 0);
 
-	range->max = fixed_rate(top_hz);
-
-	/* Without a shutter the rate sets the exposure, unless a calibration has. */
-	if (offer->line_exposes && *options->place->calibration)
-		range->min = range->max;
-	else if (offer->line_exposes)
-		range->max = fixed_rate(afe_offer_top_rate(offer, 0, all));
-
-	/* Unless it is told otherwise, show the rate that the timer will choose by itself. */
-	if (rate_hz < 0)
-		rate_hz = offer->line_exposes ? top_hz : offer->line_rate_hz;
-	set_range(options, OPT_LINE_RATE, range, fixed_rate(rate_hz));
+	top_hz = fmin(top_hz, MAX_FIXED);
+	options->ranges[OPT_LINE_RATE].max = SANE_FIX(top_hz);
+	if (options->values[OPT_LINE_RATE] >= 0)
+		options->values[OPT_LINE_RATE] = SANE_FIX(fmin(options->rate_hz, top_hz));
 }
 
 /* Bring all that depends on other options up to date. */
@@ -276,10 +305,12 @@ static void follow(struct options *options)
 {
 	bool lineart = options_is(options, OPT_MODE, SANE_VALUE_SCAN_MODE_LINEART);
 	bool color = options_is(options, OPT_MODE, SANE_VALUE_SCAN_MODE_COLOR);
+	const SANE_Word *each = &options->values[OPT_RED_EXPOSURE];
 
 	activate(options, OPT_DEPTH, !lineart);
 	activate(options, OPT_THRESHOLD, lineart);
 	activate(options, OPT_FILTER, options->info.color && !color);
+	options->values[OPT_EXPOSURE] = each[0] == each[1] && each[1] == each[2] ? each[0] : UNSET;
 	if (options->info.timer)
 		limit_rate(options);
 }
@@ -292,12 +323,7 @@ int options_init(struct options *options, struct afe *afe, const struct place *p
 		.place = place,
 		.info = *afe_device_info(dev),
 		.rate_hz = place->line_rate_hz,
-		.values = {
-			[OPT_COUNT] = NUM_OPTIONS,
-			[OPT_DEPTH] = 8,
-			[OPT_GAMMA] = AFE_SRGB,
-			[OPT_THRESHOLD] = SANE_FIX(50),
-		},
+		.values = { [OPT_COUNT] = NUM_OPTIONS, [OPT_DEPTH] = 8, [OPT_GAMMA] = AFE_SRGB },
 	};
 	memcpy(options->descriptors, descriptors, sizeof(descriptors));
 
@@ -306,9 +332,9 @@ int options_init(struct options *options, struct afe *afe, const struct place *p
 	    init_geometry(options, afe) || init_levels(options, dev))
 		return -1;
 
+	init_timer(options);
 	list_modes(options);
 	list_resolutions(options);
-	init_timer(options);
 	follow(options);
 
 	return 0;
@@ -342,8 +368,10 @@ static SANE_Word nearest(const SANE_Word *list, SANE_Word wanted)
 }
 
 /* Find the allowed value nearest to @value, as options->values has it. */
-static bool constrain(const SANE_Option_Descriptor *descriptor, const void *value, SANE_Word *word)
+static bool constrain(const struct options *options, enum option option, const void *value,
+		      SANE_Word *word)
 {
+	const SANE_Option_Descriptor *descriptor = &options->descriptors[option];
 	const SANE_Range *range = descriptor->constraint.range;
 
 	if (descriptor->type == SANE_TYPE_STRING) {
@@ -359,33 +387,22 @@ static bool constrain(const SANE_Option_Descriptor *descriptor, const void *valu
 
 	if (descriptor->constraint_type == SANE_CONSTRAINT_WORD_LIST)
 		*word = nearest(descriptor->constraint.word_list, *word);
+	else if (*word < 0)
+		*word = range->min;
 	else
-		*word = fmin(fmax(*word, range->min), range->max);
+		*word = fmin(fmax(*word, options->least[option]), range->max);
 
 	return true;
 }
 
-/*
- * Some applications write back all that they have read. That must not level the gains
- * of the inputs, nor ask a sensor without a shutter for an exposure and a rate at once.
- */
-static bool counts_unchanged(const struct options *options, enum option option)
-{
-	return option >= OPT_EXPOSURE && option <= OPT_LINE_RATE && !options->offer.line_exposes;
-}
-
+/* Saved options come back in any order, so writing the common exposure back changes no color's. */
 static void store(struct options *options, enum option option, SANE_Word word)
 {
-	options->given[option] |= word != options->values[option] ||
-				  counts_unchanged(options, option);
-	options->values[option] = word;
+	if (option == OPT_EXPOSURE && word != options->values[option])
+		for (unsigned int i = 0; i < 3; i++)
+			options->values[OPT_RED_EXPOSURE + i] = word;
 
-	if (option == OPT_LINE_RATE && options->given[option])
-		options->rate_hz = SANE_UNFIX(word);
-	for (unsigned int i = 0; option == OPT_EXPOSURE && i < 3; i++) {
-		options->values[OPT_RED_EXPOSURE + i] = word;
-		options->given[OPT_RED_EXPOSURE + i] = options->given[option];
-	}
+	options->values[option] = word;
 }
 
 SANE_Status options_set(struct options *options, enum option option, void *value, SANE_Int *info)
@@ -399,14 +416,15 @@ SANE_Status options_set(struct options *options, enum option option, void *value
 		say("%s has no effect with this board, calibration and mode", descriptor->name);
 		return SANE_STATUS_INVAL;
 	}
-	if (!constrain(descriptor, value, &word)) {
+	if (!constrain(options, option, value, &word)) {
 		say("this board and its calibration offer no such %s", descriptor->name);
 		return SANE_STATUS_INVAL;
 	}
 
-	if (option == OPT_LINE_RATE)
-		word = fmax(*(SANE_Word *)value, 0);
 	store(options, option, word);
+	if (option == OPT_LINE_RATE)
+		options->rate_hz = word < 0 ? options->place->line_rate_hz :
+					      SANE_UNFIX(*(SANE_Word *)value);
 	follow(options);
 	word = options->values[option];
 

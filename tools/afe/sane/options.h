@@ -45,26 +45,26 @@ struct options {
 	struct afe_offer offer;
 
 	SANE_Option_Descriptor descriptors[NUM_OPTIONS];
-	/* For a string this is its index in the list. */
-	SANE_Word values[NUM_OPTIONS];
-	/* The application has set it. */
-	bool given[NUM_OPTIONS];
 	/*
-	 * The line rate that the application or afe.conf has asked for, or -1. The option
-	 * shows the nearest that is possible, but any other than the motor's would stretch
-	 * the picture. So this stays, for a later option to allow or for the scan to refuse.
+	 * For a string this is its index in the list. A level, an exposure and the line rate
+	 * are negative until the application sets them. They never show the device's own value,
+	 * which the application would save, and set again when the device has another.
+	 */
+	SANE_Word values[NUM_OPTIONS];
+	/*
+	 * The line rate that the application or afe.conf has asked for, or -1. The option shows
+	 * the nearest rate that is possible, but any other than the motor's would stretch the
+	 * picture. So this one stays, for a later option to allow or for the scan to refuse.
 	 */
 	double rate_hz;
 
 	SANE_String_Const modes[4];
 	SANE_String_Const filters[5];
+	SANE_String_Const sources[2];
 	SANE_Word resolutions[1 + AFE_MAX_BIN];
-	SANE_Range x_range;
-	SANE_Range y_range;
-	SANE_Range gain_range;
-	SANE_Range offset_range;
-	SANE_Range exposure_range;
-	SANE_Range rate_range;
+	SANE_Range ranges[NUM_OPTIONS];
+	/* The least value of a range, apart from the -1 that leaves the option unset */
+	SANE_Word least[NUM_OPTIONS];
 };
 
 /* The scan that the options add up to, and what becomes of its rows */
@@ -79,6 +79,7 @@ int options_init(struct options *options, struct afe *afe, const struct place *p
 SANE_Status options_get(const struct options *options, enum option option, void *value);
 SANE_Status options_set(struct options *options, enum option option, void *value, SANE_Int *info);
 bool options_is(const struct options *options, enum option option, const char *value);
+int options_filter(const struct options *options);
 int options_input(const struct options *options);
 
 /* job.c */

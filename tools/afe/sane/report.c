@@ -51,6 +51,8 @@ SANE_Status error_status(enum afe_error error)
 		return SANE_STATUS_DEVICE_BUSY;
 	case AFE_INVALID:
 		return SANE_STATUS_INVAL;
+	case AFE_NO_PAPER:
+		return SANE_STATUS_NO_DOCS;
 	default:
 		return SANE_STATUS_IO_ERROR;
 	}

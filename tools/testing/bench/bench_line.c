@@ -29,9 +29,10 @@
 #else
 #define STORED_LINES	1
 #endif
-#define TIMED_LINES	100
+/* Both numbers of lines make whole rows on every path. */
+#define TIMED_LINES	96
+#define COUNTED_LINES	24
 #define ROUNDS		40
-#define COUNTED_LINES	8
 
 struct path {
 	const char *name;
@@ -45,7 +46,10 @@ static const struct path paths[] = {
 	{ "shading", .raced = true },
 	{ "rows-4-apart", { .row_distance = 4 }, .raced = true },
 	{ "and-8-bits", { .row_distance = 4 }, .srgb = true, .raced = true },
-	{ "and-half", { .row_distance = 4, .bin = 2 }, .srgb = true, .raced = true },
+	{ "600-to-300-dpi", { .row_distance = 4, .optical_dpi = 600, .dpi = 300 }, .srgb = true,
+	  .raced = true },
+	{ "600-to-400-dpi", { .row_distance = 4, .optical_dpi = 600, .dpi = 400 }, .srgb = true,
+	  .raced = true },
 	{ "lamp", .lamp = true },
 	{ "mirror", { .mirror = true } },
 	{ "rows-2.4-apart", { .row_distance = 2.4 } },
@@ -54,6 +58,7 @@ static const struct path paths[] = {
 };
 
 struct run {
+	const struct afe_scan_request *request;
 	struct layout layout;
 	struct pipeline pipeline;
 	struct encoder encoder;
@@ -106,6 +111,7 @@ static int set_up(struct run *run, struct afe *afe, const struct path *path)
 	struct calibration cal = { .line = { START + WIDTH, START, WIDTH }, .num_inputs = 3 };
 	struct pipeline *pipeline = &run->pipeline;
 
+	run->request = &path->request;
 	dev.info.interleave = 1;
 	for (unsigned int n = 0; n < 3; n++) {
 		dev.info.inputs[n].id[0] = '0' + n;
@@ -121,7 +127,6 @@ static int set_up(struct run *run, struct afe *afe, const struct path *path)
 		.pool.afe = afe,
 		.format = { WIDTH, .colors = 3, .bits = 16 },
 		.area = { 0, WIDTH },
-		.lines_per_row = 1,
 		.row_distance = path->request.row_distance,
 	};
 	choose_levels(&pipeline->format, &path->request, &cal);
@@ -141,7 +146,7 @@ static int set_up(struct run *run, struct afe *afe, const struct path *path)
 /* @count is of the sensor's lines. */
 static void run_lines(struct run *run, unsigned int count)
 {
-	for (unsigned int line = 0; line < count; line += run->pipeline.lines_per_row)
+	for (unsigned int row = 0; sensor_lines(run->request, row) < count; row++)
 		encode(&run->encoder, out, pipeline_next(&run->pipeline, false));
 }
 
@@ -161,7 +166,7 @@ static double cpu_ns(void)
 	return now.tv_sec * 1e9 + now.tv_nsec;
 }
 
-static void *set_up_genesys(const struct path *path)
+static void *set_up_genesys(const struct run *run, const struct path *path)
 {
 	static uint16_t dark[SAMPLES], white[SAMPLES];
 
@@ -172,7 +177,7 @@ static void *set_up_genesys(const struct path *path)
 
 	return genesys_new(&(struct genesys_path) {
 		WIDTH, dark, white, next_active_pixels, path->request.row_distance,
-		path->request.bin == 2, path->srgb
+		run->pipeline.format.width, path->srgb
 	});
 }
 
@@ -185,7 +190,7 @@ static void measure(struct run *run, const struct path *path)
 	if (!path->raced)
 		return;
 
-	genesys = set_up_genesys(path);
+	genesys = set_up_genesys(run, path);
 	for (unsigned int round = 0; round < ROUNDS; round++) {
 		double start = cpu_ns();
 

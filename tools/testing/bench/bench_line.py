@@ -25,7 +25,7 @@ MAX_ADDED = {"rows-4-apart": 0.5, "mirror": 0.5, "rows-2.4-apart": 1, "average-2
 # The first is the host's kind.
 COUNTED = [name for name in cpus.CPUS if name != "sse2"]
 SCALAR = "armhf-no-neon"
-SETS_UP = r"_(add|init|new)\b|^(layout_|to_srgb|add_terms|set_terms|plan_repairs)"
+SETS_UP = r"_(add|init|new)\b|^(layout_|afe_to_srgb|add_terms|set_terms|plan_repairs)"
 GENESYS_FILES = ["image_pipeline", "image_pixel", "image_buffer", "image", "error"]
 
 

@@ -31,8 +31,8 @@ void *genesys_new(const genesys_path *path)
 	stack->push_node<ImagePipelineNodeCalibrate>(
 		std::vector<uint16_t>(path->dark, path->dark + samples),
 		std::vector<uint16_t>(path->white, path->white + samples), 0);
-	if (path->half)
-		stack->push_node<ImagePipelineNodeScaleRows>(path->width / 2);
+	if (path->scaled_width != path->width)
+		stack->push_node<ImagePipelineNodeScaleRows>(path->scaled_width);
 	if (path->eight_bits)
 		stack->push_node<ImagePipelineNodeFormatConvert>(PixelFormat::RGB888);
 

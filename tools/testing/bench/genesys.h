@@ -14,7 +14,7 @@ struct genesys_path {
 	const uint16_t *white;
 	const uint16_t *(*next_line)(void);
 	unsigned int distance;
-	bool half;
+	unsigned int scaled_width;
 	bool eight_bits;
 };
 

@@ -43,6 +43,8 @@
 
 /* The shell's status for a command that a signal has ended is above this one. */
 #define SIGNALED	128
+/* The status of a "start" that has no paper, which is also SANE's number for that */
+#define NO_PAPER	7
 
 struct shell {
 	/* The shell runs @before, then "@command @argument", and then @after. */
@@ -123,7 +125,8 @@ static int cannot_run(int error, char why[AFE_ENDING_SIZE])
 	return -1;
 }
 
-static int run(const struct shell *shell, char why[AFE_ENDING_SIZE])
+/* Return the command's status, or -1 after adding a line to @why. */
+static int run_for_status(const struct shell *shell, char why[AFE_ENDING_SIZE])
 {
 	int ends[2], error, status = 0;
 	pid_t child;
@@ -137,16 +140,25 @@ static int run(const struct shell *shell, char why[AFE_ENDING_SIZE])
 	close(ends[0]);
 	close(ends[1]);
 
-	if (error)
-		return cannot_run(error, why);
+	return error ? cannot_run(error, why) : status;
+}
+
+/* Return 0 for a @status of 0. Otherwise return -1, with the cause in @why. */
+static int check_status(const struct shell *shell, int status, char why[AFE_ENDING_SIZE])
+{
 	if (status > SIGNALED && status < SIGNALED + NSIG)
 		add_line(why, AFE_ENDING_SIZE, "'%s %s' did not finish", shell->command,
 			 shell->argument);
-	else if (status)
+	else if (status > 0)
 		add_line(why, AFE_ENDING_SIZE, "'%s %s' failed with status %d", shell->command,
 			 shell->argument, status);
 
 	return status ? -1 : 0;
+}
+
+static int run(const struct shell *shell, char why[AFE_ENDING_SIZE])
+{
+	return check_status(shell, run_for_status(shell, why), why);
 }
 
 int afe_run_command(struct afe *afe, const char *command, const char *argument)
@@ -207,7 +219,7 @@ static int start_standby(struct scan_command *command)
 int scan_command_start(struct scan_command *command, char why[AFE_ENDING_SIZE])
 {
 	struct shell shell;
-	int error;
+	int error, status;
 
 	if (!command->text)
 		return 0;
@@ -216,8 +228,10 @@ int scan_command_start(struct scan_command *command, char why[AFE_ENDING_SIZE])
 	if (error)
 		return cannot_run(error, why);
 	shell = scan_shell(command, INTERRUPTIBLE, "start", -1);
+	status = run_for_status(&shell, why);
+	command->no_paper = status == NO_PAPER;
 
-	return run(&shell, why);
+	return command->no_paper ? -1 : check_status(&shell, status, why);
 }
 
 int scan_command_stop(struct scan_command *command, long long steps, char why[AFE_ENDING_SIZE])

@@ -21,6 +21,8 @@ struct scan_command {
 	/* The process that runs "stop" if this one dies, or 0, and the pipe that it reads */
 	pid_t standby;
 	int standby_fd;
+	/* The start has failed for want of paper, and has added no line for that. */
+	bool no_paper;
 };
 
 /* A failure adds a line to @why. The stop must follow even a start that failed. */

@@ -66,15 +66,9 @@ int set_offset(struct afe_device *dev, unsigned int input, int code)
 	return set_in_range(dev, "offset", attr.text, "in_voltage_calibbias_available", code);
 }
 
-int afe_device_level(struct afe_device *dev, enum afe_level_kind kind, struct afe_range *range,
-		     double *value)
+int afe_device_level_range(struct afe_device *dev, enum afe_level_kind kind,
+			   struct afe_range *range)
 {
-	const char *attr = kind == AFE_GAIN ? "hardwaregain" : "calibbias";
-	char available[AFE_WORD_SIZE];
-
-	format_text(available, sizeof(available), "in_voltage_%s_available", attr);
-	if (get_range(dev, available, range))
-		return -1;
-
-	return get_number(dev, input_attr(dev, gray_input(&dev->info), attr).text, value);
+	return get_range(dev, kind == AFE_GAIN ? "in_voltage_hardwaregain_available" :
+						 "in_voltage_calibbias_available", range);
 }

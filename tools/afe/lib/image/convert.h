@@ -59,7 +59,6 @@ struct icc {
 	size_t size;
 };
 
-double to_srgb(double linear);
 void icc_make(struct icc *icc, unsigned int colors, enum afe_gamma gamma);
 
 #endif

@@ -1,11 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
-/* From linear rows to the bytes of a picture: depth, gamma, byte order and line art. */
+/* From linear rows to the bytes of a picture: depth, gamma and byte order. */
 
 #include <endian.h>
 #include <math.h>
 #include <string.h>
 
-#include "image/convert.h"
 #include "image/encode.h"
 
 static void fill_words(struct encoder *encoder, unsigned int in_bits)
@@ -14,7 +13,7 @@ static void fill_words(struct encoder *encoder, unsigned int in_bits)
 	uint16_t *table = encoder->table;
 
 	for (unsigned int code = 0; code <= in_top; code++) {
-		uint16_t value = lround(to_srgb((double)code / in_top) * out_top);
+		uint16_t value = lround(afe_to_srgb((double)code / in_top) * out_top);
 
 		table[code] = encoder->swap ? __builtin_bswap16(value) : value;
 	}
@@ -26,12 +25,12 @@ static void fill_bytes(uint8_t *table, unsigned int in_bits)
 	unsigned int in_top = (1U << in_bits) - 1;
 
 	for (unsigned int code = 0; code <= in_top;) {
-		long value = lround(to_srgb((double)code / in_top) * UINT8_MAX);
+		long value = lround(afe_to_srgb((double)code / in_top) * UINT8_MAX);
 		unsigned int last = code;
 
 		for (unsigned int step = 512; step; step /= 2)
 			if (last + step <= in_top &&
-			    lround(to_srgb((double)(last + step) / in_top) * UINT8_MAX) == value)
+			    lround(afe_to_srgb((double)(last + step) / in_top) * UINT8_MAX) == value)
 				last += step;
 
 		memset(table + code, value, last + 1 - code);
@@ -49,7 +48,7 @@ size_t afe_row_bytes(const struct afe_format *format, const struct afe_encoding 
 {
 	size_t samples = count_samples(format, encoding);
 
-	return encoding->lineart ? (samples + 7) / 8 : samples * (encoding->bits > 8 ? 2 : 1);
+	return encoding->bits == 1 ? (samples + 7) / 8 : samples * (encoding->bits > 8 ? 2 : 1);
 }
 
 int encoder_init(struct encoder *encoder, struct pool *pool, const struct afe_format *format,
@@ -65,8 +64,6 @@ int encoder_init(struct encoder *encoder, struct pool *pool, const struct afe_fo
 
 	if (encoding->triple && format->colors == 1)
 		encoder->tripled = pool_alloc(pool, encoder->samples, sizeof(uint16_t));
-	if (encoding->lineart)
-		encoder->gray = pool_alloc(pool, encoder->samples, 1);
 	/* The table has all values, since nothing but the driver keeps a sample within its bits. */
 	if (encoding->gamma == AFE_SRGB)
 		encoder->table = pool_alloc(pool, UINT16_MAX + 1, encoding->bits > 8 ? 2 : 1);
@@ -152,14 +149,14 @@ static void look_up_words(uint16_t *dst, const uint16_t *src, size_t count, cons
 		dst[i] = table[src[i]];
 }
 
-static void threshold(uint8_t *bits, const uint8_t *gray, size_t width, unsigned int white)
+static void to_bits(uint8_t *dst, const uint16_t *src, size_t count)
 {
-	for (size_t first = 0; first < width; first += 8) {
+	for (size_t first = 0; first < count; first += 8) {
 		uint8_t byte = 0;
 
 		for (size_t i = first; i < first + 8; i++)
-			byte = byte << 1 | (i < width && gray[i] < white);
-		bits[first / 8] = byte;
+			byte = byte << 1 | (i < count && !src[i]);
+		dst[first / 8] = byte;
 	}
 }
 
@@ -167,22 +164,20 @@ void encode(const struct encoder *encoder, void *dst, const uint16_t *row)
 {
 	bool narrow = encoder->encoding.bits == 8;
 	size_t count = encoder->samples;
-	void *out = encoder->gray ?: dst;
 
 	if (encoder->tripled) {
 		RUN_LOOP(triple(encoder->tripled, row, count / 3));
 		row = encoder->tripled;
 	}
 
-	if (encoder->table && narrow)
-		look_up_bytes(out, row, count, encoder->table);
+	if (encoder->encoding.bits == 1)
+		to_bits(dst, row, count);
+	else if (encoder->table && narrow)
+		look_up_bytes(dst, row, count, encoder->table);
 	else if (encoder->table)
-		look_up_words(out, row, count, encoder->table);
+		look_up_words(dst, row, count, encoder->table);
 	else if (narrow)
-		RUN_LOOP(to_bytes(out, row, count, encoder->spare));
+		RUN_LOOP(to_bytes(dst, row, count, encoder->spare));
 	else
-		RUN_LOOP(to_words(out, row, count, encoder->spare, encoder->swap));
-
-	if (encoder->gray)
-		threshold(dst, encoder->gray, count, encoder->encoding.white);
+		RUN_LOOP(to_words(dst, row, count, encoder->spare, encoder->swap));
 }

@@ -14,9 +14,8 @@ struct encoder {
 	bool swap;
 	/* For a curve, the byte or word that each of the 65536 values becomes */
 	void *table;
-	/* Room for a row on its way to three colors, and for one on its way to line art */
+	/* Room for a row on its way to three colors */
 	uint16_t *tripled;
-	uint8_t *gray;
 };
 
 int encoder_init(struct encoder *encoder, struct pool *pool, const struct afe_format *format,

@@ -29,7 +29,7 @@ static const double primaries[3][3] = {
 };
 
 /* Both curves are those of IEC 61966-2-1, from 0 to 1. */
-double to_srgb(double linear)
+double afe_to_srgb(double linear)
 {
 	return linear <= 0.0031308 ? 12.92 * linear : 1.055 * pow(linear, 1 / 2.4) - 0.055;
 }

@@ -183,7 +183,7 @@ int align_add(struct pipeline *pipeline)
 	set_distance(align, pipeline->row_distance);
 	align->ring = pipeline_lines(pipeline, parts * align->delay);
 	align->out = pipeline_lines(pipeline, parts);
-	pipeline->delay += align->delay * pipeline->lines_per_row;
+	pipeline->delay += align->delay;
 
 	return pipeline->pool.failed ? -1 : 0;
 }

@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The last stage: cut the wanted pixels out of each row, average pixels and
- * lines, and only then clip at black and white.
+ * Cut the wanted pixels out of each row, average pixels and lines, and only then
+ * clip at black and white.
  */
 
 #include <math.h>
 
-#include "scan/stage.h"
+#include "scan/resample.h"
 
 /* A scaled sum has so many bits below the sample's, until it is rounded. */
 #define FINE_BITS	14
@@ -36,9 +36,12 @@ struct area {
 	unsigned int start;
 	unsigned int samples;
 	unsigned int colors;
-	/* So many pixels of so many lines make one. */
+	/* A mean is of @bin pixels in each of @lines lines, unless the resampler has a table. */
 	unsigned int bin;
 	unsigned int lines;
+	struct resampler resampler;
+	/* The total of the weights in a sum */
+	uint32_t terms;
 	struct scale scale;
 	struct clip clip;
 	bool fractions;
@@ -60,6 +63,12 @@ ROW_LOOP static void add_down(uint32_t *restrict sums, const uint16_t *restrict 
 		for (size_t i = 0; i < count; i++)
 			sums[i] += row[i];
 	}
+}
+
+/* Add each sample of @row to its sum. The @first row replaces the sums. */
+void add_to_sums(uint32_t *sums, const uint16_t *row, size_t count, bool first)
+{
+	RUN_LOOP(add_down(sums, row, count, first));
 }
 
 /* A vector has the sums of a pixel, and one more that the next pixel covers. */
@@ -150,18 +159,30 @@ ROW_LOOP static void clip_row(uint16_t *restrict out, const uint16_t *restrict r
 
 static void split_sums(const struct area *area)
 {
-	uint32_t terms = area->bin * area->lines;
-
 	for (unsigned int i = 0; i < area->samples; i++) {
-		area->out[i] = area->sums[i] / terms;
-		area->out[area->samples + i] = (area->sums[i] % terms << 16) / terms;
+		area->out[i] = area->sums[i] / area->terms;
+		area->out[area->samples + i] = (area->sums[i] % area->terms << 16) / area->terms;
 	}
+}
+
+/* Add a line to the sums of whole bins. Return true if that line completes a row. */
+static bool add_to_bins(const struct area *area, const uint16_t *row)
+{
+	unsigned int line = area->stage.count % area->lines;
+
+	add_to_sums(area->sums, row, area->samples * area->bin, !line);
+	if (line + 1 < area->lines)
+		return false;
+
+	if (area->bin > 1)
+		RUN_LOOP(add_across(area));
+
+	return true;
 }
 
 static const uint16_t *push(struct stage *stage, const uint16_t *row)
 {
 	struct area *area = (struct area *)stage;
-	unsigned int line = stage->count % area->lines;
 
 	row += area->start;
 	if (!area->out)
@@ -171,12 +192,10 @@ static const uint16_t *push(struct stage *stage, const uint16_t *row)
 		return area->out;
 	}
 
-	RUN_LOOP(add_down(area->sums, row, area->samples * area->bin, !line));
-	if (line + 1 < area->lines)
+	if (area->resampler.table ? !resample(&area->resampler, stage->count, row, area->sums) :
+				    !add_to_bins(area, row))
 		return NULL;
 
-	if (area->bin > 1)
-		RUN_LOOP(add_across(area));
 	if (area->fractions)
 		split_sums(area);
 	else
@@ -206,7 +225,7 @@ static struct clip make_clip(uint16_t black, uint16_t span)
 /* Plan the way from sums to samples. Return false if there is nothing to do. */
 static bool set_scale(struct area *area, struct afe_format *format, enum afe_scale wanted)
 {
-	uint32_t terms = area->bin * area->lines, top = (1U << format->bits) - 1;
+	uint32_t terms = area->terms, top = (1U << format->bits) - 1;
 
 	if (format->white && wanted != AFE_HEADROOM && wanted != AFE_EXACT) {
 		area->scale = make_scale(terms * format->black, terms * format->white, UINT16_MAX);
@@ -233,12 +252,16 @@ int area_add(struct pipeline *pipeline, const struct afe_scan_request *request)
 	static const struct stage_ops ops = { .push = push };
 	struct area *area = pipeline_add(pipeline, &ops, sizeof(*area));
 	struct afe_format *format = &pipeline->format;
-	unsigned int bin = request->bin ?: 1, average = request->average ?: 1, left = request->left;
-	unsigned int most = left < format->width ? (format->width - left) / bin : 0;
+	unsigned int optical = request->optical_dpi ?: 1, dpi = request->dpi ?: 1;
+	unsigned int bin = optical / dpi, average = request->average ?: 1, left = request->left;
+	unsigned int most = left < format->width ? (format->width - left + 0ULL) * dpi / optical : 0;
 
 	if (!area)
 		return -1;
-	if (!most || request->width > most || bin > AFE_MAX_BIN)
+	if (!bin || optical > dpi * AFE_MAX_BIN)
+		return invalid(pipeline->pool.afe, "a sensor of %u dpi cannot give %u dpi", optical,
+			       dpi);
+	if (!most || request->width > most)
 		return invalid(pipeline->pool.afe,
 			       "the scan area does not fit the line of %u pixels", format->width);
 	if (average > AFE_MAX_AVERAGE / (bin * bin))
@@ -249,19 +272,24 @@ int area_add(struct pipeline *pipeline, const struct afe_scan_request *request)
 	format->first_pixel += left * format->pixel_step;
 	format->pixel_step *= bin;
 	format->mirrored = request->mirror;
-	pipeline->lines_per_row *= bin * average;
 
 	area->colors = format->colors;
 	area->start = left * format->colors;
 	area->samples = format->width * format->colors;
 	area->bin = bin;
 	area->lines = bin * average;
+	area->terms = bin * area->lines;
+	if (optical % dpi) {
+		if (resampler_init(&area->resampler, pipeline, request))
+			return -1;
+		area->terms = area->resampler.side * area->resampler.side;
+	}
 	if (!set_scale(area, format, request->scale))
 		return 0;
 
-	/* add_colors() reads one sum too many. */
-	if (area->lines > 1)
-		area->sums = pool_alloc(&pipeline->pool, area->samples * bin + 1, sizeof(uint32_t));
+	if (area->terms > 1)
+		area->sums = pool_alloc(&pipeline->pool, area->samples * bin + SPARE_SUMS,
+					sizeof(uint32_t));
 	area->out = pipeline_lines(pipeline, 1 + area->fractions);
 
 	return pipeline->pool.failed ? -1 : 0;

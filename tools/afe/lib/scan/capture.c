@@ -142,7 +142,8 @@ static int start_stream(struct afe_scan *scan)
 
 	pipeline_restart(&scan->pipeline);
 	source->to_skip = scan->request.skip;
-	source->lines = scan->rows * source->lines_per_row;
+	source->rows = scan->rows;
+	source->lines = sensor_lines(&scan->request, scan->rows);
 	scan->streaming = !stream_start(&source->stream, &scan->plan);
 
 	return scan->streaming ? 0 : -1;
@@ -242,5 +243,11 @@ int capture_start(struct afe_scan *scan)
 	}
 	stop_motor(scan);
 
-	return *scan->faults ? afe_fail(scan->afe, "%s", scan->faults) : -1;
+	/* A failed stop comes first, as it must not pass for the good end of a batch. */
+	if (*scan->faults)
+		afe_fail(scan->afe, "%s", scan->faults);
+	if (scan->command.no_paper)
+		afe_fail_as(scan->afe, AFE_NO_PAPER, "there is no paper");
+
+	return -1;
 }

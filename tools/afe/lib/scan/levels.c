@@ -17,7 +17,7 @@
 
 static bool takes_means(const struct afe_scan_request *request, unsigned int colors)
 {
-	if (request->bin > 1 || request->average > 1)
+	if (request->dpi < request->optical_dpi || request->average > 1)
 		return true;
 
 	return fmod(request->row_distance, 1) ||

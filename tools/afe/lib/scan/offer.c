@@ -63,7 +63,6 @@ static int find_timing(struct afe_device *dev, struct afe_offer *offer)
 	exposure_s = offer->exposures_s[0];
 	if (get_range(dev, TIMER_ATTR("integration_time_available"), &offer->exposure_range) ||
 	    get_range(dev, TIMER_ATTR("sampling_frequency_available"), &rates) ||
-	    get_number(dev, TIMER_ATTR("sampling_frequency"), &offer->line_rate_hz) ||
 	    get_number(dev, "sampling_frequency", &hz) ||
 	    (info->lights && read_lights(dev, &exposure_s, &lines)))
 		return -1;
@@ -88,9 +87,6 @@ static int find_timing(struct afe_device *dev, struct afe_offer *offer)
 		offer->readout_s = line_s > exposure_s + offer->pause_s + offer->pixel_s / 2 ?
 				   line_s : pixels_s + offer->pause_s;
 	}
-
-	if (!offer->line_exposes && offer->line_rate_hz == rates.max)
-		offer->line_rate_hz = 0;
 
 	return 0;
 }
@@ -122,11 +118,6 @@ static void apply_calibration(struct afe_device *dev, const struct calibration *
 		if (text && afe_parse_decimal(text, &seconds))
 			offer->exposures_s[i] = seconds;
 	}
-
-	if (offer->line_exposes)
-		offer->line_rate_hz = afe_offer_top_rate(offer, offer->exposures_s[0], false);
-	else if (cal->line_rate_hz)
-		offer->line_rate_hz = cal->line_rate_hz;
 }
 
 int afe_device_offer(struct afe_device *dev, const char *calibration, struct afe_offer *offer)

@@ -95,7 +95,7 @@ struct afe_scan *afe_scan_open(struct afe_device *dev, const struct afe_scan_req
 	scan->request = *request;
 	scan->lamp = (struct lamp) { dev->afe, .fd = -1 };
 	scan->prep = (struct preparation) { dev, &scan->request, .layout = &scan->layout };
-	scan->pipeline = (struct pipeline) { .pool.afe = dev->afe, .lines_per_row = 1 };
+	scan->pipeline = (struct pipeline) { .pool.afe = dev->afe };
 
 	if ((name && calibration_load(dev->afe, &cal, name)) || set_up(scan, name ? &cal : NULL)) {
 		afe_scan_close(scan);
@@ -141,9 +141,8 @@ static int plan_capture(struct afe_scan *scan, const struct afe_encoding *encodi
 	    stream_line_rate(scan->dev, &scan->layout, &hz))
 		return -1;
 	if (lines)
-		lines = lines * pipeline->lines_per_row + pipeline->delay + request->skip;
+		lines = sensor_lines(request, lines) + pipeline->delay + request->skip;
 
-	scan->source->lines_per_row = pipeline->lines_per_row;
 	scan->command = (struct scan_command) {
 		scan->afe, request->scan_command, scan->info.id, lines, hz, .average = average
 	};

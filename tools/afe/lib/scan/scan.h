@@ -19,9 +19,10 @@ struct source {
 	struct stream stream;
 	unsigned int start;
 	unsigned int to_skip;
-	/* The lines that have gone into the stages, of which @lines_per_row make a row */
+	const struct afe_scan_request *request;
+	/* The lines that have gone into the stages, and the rows that those lines have begun */
 	unsigned long long lines;
-	unsigned int lines_per_row;
+	unsigned long long rows;
 	/* When each row's first line was read, by the row's number modulo MAX_ROW_DELAY */
 	double times_s[MAX_ROW_DELAY];
 };

@@ -36,8 +36,7 @@ struct pipeline {
 	struct afe_format format;
 	/* The pixels of the sensor's rows that reach the picture, and whose levels are judged */
 	struct afe_pixels area;
-	/* So many lines go in for each that comes out, and so many more before the first. */
-	unsigned int lines_per_row;
+	/* The lines that the stages need beyond those that the picture covers */
 	unsigned int delay;
 	/* What the stage that aligns is to undo. An earlier one may set it by its first line. */
 	double row_distance;
@@ -46,6 +45,21 @@ struct pipeline {
 	/* A line for each way in which the rows' levels are wrong */
 	char wrong[AFE_ENDING_SIZE / 2];
 };
+
+/* Return how many of the sensor's pixels the first @count pixels of the picture touch. */
+static inline unsigned long long sensor_pixels(const struct afe_scan_request *request,
+					       unsigned long long count)
+{
+	return request->dpi ? (count * request->optical_dpi + request->dpi - 1) / request->dpi :
+			      count;
+}
+
+/* Return how many of the sensor's lines the first @rows of the picture touch. */
+static inline unsigned long long sensor_lines(const struct afe_scan_request *request,
+					      unsigned long long rows)
+{
+	return sensor_pixels(request, rows) * (request->average ?: 1);
+}
 
 /* pipeline.c */
 void *pipeline_add(struct pipeline *pipeline, const struct stage_ops *ops, size_t size);
@@ -61,5 +75,9 @@ int distance_add(struct pipeline *pipeline, unsigned long long lines);
 int align_add(struct pipeline *pipeline);
 int gray_add(struct pipeline *pipeline);
 int area_add(struct pipeline *pipeline, const struct afe_scan_request *request);
+int lineart_add(struct pipeline *pipeline, const struct afe_scan_request *request);
+
+/* area.c */
+void add_to_sums(uint32_t *sums, const uint16_t *row, size_t count, bool first);
 
 #endif

@@ -26,7 +26,7 @@ static int plan_layout(struct afe_scan *scan)
 static struct afe_pixels plan_area(const struct afe_scan_request *request, unsigned int width)
 {
 	unsigned int left = fmin(request->left, width);
-	unsigned int length = fmin((request->width ?: width) * (request->bin ?: 1), width - left);
+	unsigned int length = fmin(sensor_pixels(request, request->width ?: width), width - left);
 
 	return (struct afe_pixels) { request->mirror ? width - left - length : left, length };
 }
@@ -56,10 +56,8 @@ static const uint16_t *pull_line(struct stage *stage, bool ended)
 	if (!line)
 		return NULL;
 
-	if (!(source->lines % source->lines_per_row))
-		source->times_s[source->lines / source->lines_per_row % MAX_ROW_DELAY] =
-			source->stream.read_time_s;
-	source->lines++;
+	if (source->lines++ == sensor_lines(source->request, source->rows))
+		source->times_s[source->rows++ % MAX_ROW_DELAY] = source->stream.read_time_s;
 
 	return line + source->start;
 }
@@ -89,6 +87,7 @@ static int add_source(struct afe_scan *scan)
 	if (!scan->source)
 		return -1;
 
+	scan->source->request = &scan->request;
 	/* Shading needs the masked and white pixels too, and cuts out the row itself. */
 	scan->source->start = scan->request.calibration ? 0 : layout->start;
 
@@ -112,8 +111,7 @@ static double distance_to_align(const struct afe_scan *scan)
 static int add_stages(struct afe_scan *scan)
 {
 	const struct afe_scan_request *request = &scan->request;
-	unsigned long long lines = (unsigned long long)request->lines * (request->bin ?: 1) *
-				   (request->average ?: 1);
+	unsigned long long lines = sensor_lines(request, request->lines);
 	struct pipeline *pipeline = &scan->pipeline;
 	const unsigned int *planes = scan->layout.planes, in_order[] = { 0, 1, 2 };
 	/* The tree's distance is a whole number of means, and aligning means holds fewer rows. */
@@ -133,7 +131,13 @@ static int add_stages(struct afe_scan *scan)
 	    area_add(pipeline, request))
 		return -1;
 
-	return pipeline->row_distance && aligns_means ? align_add(pipeline) : 0;
+	if (pipeline->row_distance && aligns_means) {
+		if (align_add(pipeline))
+			return -1;
+		pipeline->delay *= request->average;
+	}
+
+	return request->lineart.enabled ? lineart_add(pipeline, request) : 0;
 }
 
 /* In a measurement, every sample counts. */
@@ -148,8 +152,9 @@ int stages_build(struct afe_scan *scan, const struct calibration *cal)
 	const struct afe_scan_request *request = &scan->request;
 	struct pipeline *pipeline = &scan->pipeline;
 
-	if (request->average > 1 && (request->mix || request->bin > 1))
-		return invalid(scan->afe, "a scan that averages lines cannot also mix or bin them");
+	if (request->average > 1 && (request->mix || request->dpi < request->optical_dpi))
+		return invalid(scan->afe,
+			       "a scan that averages lines cannot also mix or resample them");
 	if (plan_layout(scan) || add_source(scan))
 		return -1;
 

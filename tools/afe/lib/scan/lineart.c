@@ -1,0 +1,266 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Make line art: decide for each pixel whether it is ink.
+ *
+ * A pixel's darkness is how far it lies below the paper, in the color where that is furthest.
+ * A thin stroke is spread over two pixels and has half of its darkness in each. So a pixel is
+ * judged against the darkest of its neighbors, and not against black.
+ */
+
+#include <math.h>
+#include <string.h>
+#include <sys/param.h>
+
+#include "scan/paper.h"
+
+/* These levels hold at a threshold of one half. Each is a share of the light. */
+/* The faintest ink, relative to the paper. Grain and the print on the back are lighter. */
+#define FAINTEST_INK	0.8
+/* The edge of a stroke, on the way from its darkest pixel to the paper */
+#define STROKE_EDGE	0.55
+/* A wide area that is darker than this, relative to what is beside it, gets an outline. */
+#define OUTLINED_AREA	0.55
+/* A wide area that is darker than this, relative to the page, is black. */
+#define BLACK_AREA	0.3
+
+/* An outline also needs this step in luminance, which the noise of a dark tint does not reach. */
+#define OUTLINE_STEP	(UINT16_MAX / 32)
+
+struct lineart {
+	struct stage stage;
+	struct paper paper;
+	/* The bits that a sample lacks of 16 */
+	unsigned int spare;
+	/* The color whose ink is dropped, or -1 */
+	int dropped;
+	/* The picture's rows, or 0 if that is not known, and the rows that have been returned */
+	unsigned int height;
+	unsigned long long done;
+
+	/* Ink has more than @least_darkness, and more than @edge_share of its neighbors' peak. */
+	uint16_t least_darkness;
+	/* Both shares are in 1/65536. */
+	uint16_t edge_share;
+	uint16_t outline_share;
+	/* The width of an outline in pixels */
+	unsigned int outline;
+
+	/* Rings of @depth rows: the samples, and each pixel's luminance between blank margins */
+	unsigned int depth;
+	uint16_t *rows;
+	uint16_t *luminances;
+	/* A ring of three rows of each pixel's darkness, between blank margins */
+	uint16_t *darknesses;
+	uint16_t *out;
+};
+
+/* The margins spare the loops a test for the picture's left and right edge. */
+static size_t padded_width(const struct lineart *art)
+{
+	return art->paper.width + 2 * art->outline;
+}
+
+static uint16_t *samples_of(const struct lineart *art, unsigned long long row)
+{
+	return art->rows + row % art->depth * art->paper.width * art->paper.colors;
+}
+
+static uint16_t *luminances_of(const struct lineart *art, unsigned long long row)
+{
+	return art->luminances + row % art->depth * padded_width(art) + art->outline;
+}
+
+static uint16_t *darknesses_of(const struct lineart *art, unsigned long long row)
+{
+	return art->darknesses + row % 3 * padded_width(art) + art->outline;
+}
+
+static inline uint16_t share_of(uint16_t value, uint16_t share)
+{
+	return (uint32_t)value * share >> 16;
+}
+
+static inline uint16_t higher(uint16_t a, uint16_t b)
+{
+	return a > b ? a : b;
+}
+
+ROW_LOOP static void keep_row(uint16_t *restrict samples, uint16_t *restrict luminances,
+			      const uint16_t *restrict row, const struct paper *paper,
+			      unsigned int spare)
+{
+	uint16_t red = paper->weights[0], green = paper->weights[1], blue = paper->weights[2];
+	size_t width = paper->width, count = width * paper->colors;
+
+	for (size_t i = 0; i < count; i++)
+		samples[i] = row[i] << (spare & 15);
+
+	if (count == width) {
+		memcpy(luminances, samples, width * sizeof(*samples));
+		return;
+	}
+	for (size_t i = 0; i < width; i++)
+		luminances[i] = (uint16_t)(samples[3 * i] >> 8) * red +
+				(uint16_t)(samples[3 * i + 1] >> 8) * green +
+				(uint16_t)(samples[3 * i + 2] >> 8) * blue;
+}
+
+/* This overwrites each of @samples with its own darkness. */
+ROW_LOOP static void measure_row(uint16_t *restrict darknesses, uint16_t *restrict samples,
+				 const struct paper *paper, int dropped)
+{
+	const uint16_t *levels = paper->levels, *gains = paper->gains;
+	size_t width = paper->width, count = width * paper->colors;
+
+	for (size_t i = 0; i < count; i++)
+		samples[i] = share_of(higher(levels[i], samples[i]) - samples[i], gains[i]);
+
+	if (count == width) {
+		memcpy(darknesses, samples, width * sizeof(*samples));
+		return;
+	}
+	for (size_t i = 0; i < width; i++)
+		darknesses[i] = higher(samples[3 * i],
+				       higher(samples[3 * i + 1], samples[3 * i + 2]));
+
+	/* Ink has the filter's color if it is clearly lighter in that color than in another. */
+	for (size_t i = 0; dropped >= 0 && i < width; i++) {
+		uint16_t own = samples[3 * i + dropped];
+
+		darknesses[i] = 4 * own < 3 * darknesses[i] ? 0 : own;
+	}
+}
+
+static void measure(struct lineart *art, unsigned long long row)
+{
+	paper_find(&art->paper, row);
+	RUN_LOOP(measure_row(darknesses_of(art, row), samples_of(art, row), &art->paper,
+			     art->dropped));
+}
+
+/* A row of values, and a row above and below it */
+struct window {
+	const uint16_t *above;
+	const uint16_t *here;
+	const uint16_t *below;
+};
+
+static inline uint16_t highest_in_column(struct window window, ssize_t x)
+{
+	return higher(window.here[x], higher(window.above[x], window.below[x]));
+}
+
+ROW_LOOP static void decide(uint16_t *restrict out, const struct lineart *art, struct window dark,
+			    struct window light)
+{
+	uint16_t least = art->least_darkness, edge = art->edge_share, step = art->outline_share;
+	ssize_t width = art->paper.width, outline = art->outline;
+
+	for (ssize_t x = 0; x < width; x++) {
+		uint16_t peak = higher(higher(highest_in_column(dark, x - 1),
+					      highest_in_column(dark, x + 1)),
+				       highest_in_column(dark, x));
+		uint16_t beside = higher(higher(light.here[x - outline], light.here[x + outline]),
+					 highest_in_column(light, x));
+		uint16_t contrast = higher(beside, OUTLINE_STEP) - OUTLINE_STEP;
+		bool is_ink = dark.here[x] > higher(least, share_of(peak, edge));
+		bool is_outline = light.here[x] < share_of(contrast, step);
+
+		out[x] = is_ink | is_outline ? 0 : 1;
+	}
+}
+
+/* Return the next row of the picture, whose last row so far is @last. */
+static const uint16_t *next_row(struct lineart *art, unsigned long long last)
+{
+	unsigned long long row = art->done++;
+	const struct window dark = {
+		darknesses_of(art, row - MIN(row, 1)),
+		darknesses_of(art, row),
+		darknesses_of(art, MIN(row + 1, last)),
+	};
+	const struct window light = {
+		luminances_of(art, row - MIN(row, art->outline)),
+		luminances_of(art, row),
+		luminances_of(art, MIN(row + art->outline, last)),
+	};
+
+	if (!row)
+		measure(art, row);
+	if (row < last)
+		measure(art, row + 1);
+	RUN_LOOP(decide(art->out, art, dark, light));
+
+	return art->out;
+}
+
+static const uint16_t *push(struct stage *stage, const uint16_t *row)
+{
+	struct lineart *art = (struct lineart *)stage;
+	uint16_t *samples = samples_of(art, stage->count);
+
+	RUN_LOOP(keep_row(samples, luminances_of(art, stage->count), row, &art->paper, art->spare));
+	paper_add_row(&art->paper, samples);
+
+	return stage->count < art->paper.lookahead ? NULL : next_row(art, stage->count);
+}
+
+/* The last rows come out with nothing below them, so the scan takes no lines beyond its area. */
+static const uint16_t *pull(struct stage *stage, bool ended)
+{
+	struct lineart *art = (struct lineart *)stage;
+
+	if (art->done == stage->count || !(ended || stage->count == art->height))
+		return NULL;
+	paper_end(&art->paper);
+
+	return next_row(art, stage->count - 1);
+}
+
+/* Return what becomes of @level at @threshold: 0 at 0, @level at one half, and 1 at 1. */
+static double at_threshold(double level, double threshold)
+{
+	return pow(threshold, -log2(level));
+}
+
+/* The rows that come out have 0 for black and 1 for white. The scan must not be live. */
+int lineart_add(struct pipeline *pipeline, const struct afe_scan_request *request)
+{
+	static const struct stage_ops ops = { .push = push, .pull = pull };
+	static const uint16_t rec709_weights[] = { 54, 183, 19 };
+	struct lineart *art = pipeline_add(pipeline, &ops, sizeof(*art));
+	struct afe_format *format = &pipeline->format;
+	double threshold = request->lineart.threshold;
+	struct pool *pool = &pipeline->pool;
+
+	if (!art || paper_init(&art->paper, pipeline, request->dpi))
+		return -1;
+
+	art->spare = 16 - format->bits;
+	art->height = request->lines;
+	art->dropped = format->colors == 3 ? request->lineart.dropped_color : -1;
+	if (format->colors == 3 && art->dropped < 0)
+		memcpy(art->paper.weights, rec709_weights, sizeof(rec709_weights));
+	else
+		art->paper.weights[MAX(art->dropped, 0)] = 256;
+
+	art->least_darkness = FULL_DARKNESS * (1 - at_threshold(FAINTEST_INK, threshold));
+	art->edge_share = UINT16_MAX * (1 - at_threshold(STROKE_EDGE, threshold));
+	art->paper.ink_share = at_threshold(BLACK_AREA, threshold);
+	/* An outline would bring back the ink that the filter has dropped. */
+	if (art->dropped < 0)
+		art->outline_share = UINT16_MAX * at_threshold(OUTLINED_AREA, threshold);
+
+	/* An edge may spoil the pixel that it cuts, so the outline reaches across two. */
+	art->outline = MAX(art->paper.cell, 2);
+	art->depth = art->outline + 1 + art->paper.lookahead;
+	art->rows = pipeline_lines(pipeline, art->depth);
+	art->luminances = pool_alloc(pool, art->depth, padded_width(art) * sizeof(uint16_t));
+	art->darknesses = pool_alloc(pool, 3, padded_width(art) * sizeof(uint16_t));
+
+	format->colors = 1;
+	format->bits = 1;
+	art->out = pipeline_lines(pipeline, 1);
+
+	return pool->failed ? -1 : 0;
+}
