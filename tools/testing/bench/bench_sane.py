@@ -39,7 +39,7 @@ SCAN = """
     # This lets the board work out its lines before the clock runs.
     afe-capture -q --timeout 60 -n 600 -o - >/dev/null
     echo realtime >$SIM/pace
-    time -o /tmp/memory -f %M scanimage -d afe -y 297 -o /tmp/page.png
+    time -o /tmp/memory -f %M scanimage -d afe -o /tmp/page.png
     sh /tmp/note end
     cp /tmp/page.png .
     cat /tmp/start /tmp/stop /tmp/end /tmp/memory

@@ -19,9 +19,9 @@
 /* The edge of a stroke, on the way from its darkest pixel to the paper */
 #define STROKE_EDGE	0.55
 /* A wide area that is darker than this, relative to what is beside it, gets an outline. */
-#define OUTLINED_AREA	0.55
-/* A wide area that is darker than this, relative to the page, is black. */
-#define BLACK_AREA	0.3
+#define OUTLINED_AREA	0.5
+/* A strong color that is darker than this, relative to the page, is black however wide it is. */
+#define DARK_COLOR	0.26
 
 /* An outline also needs this step in luminance, which the noise of a dark tint does not reach. */
 #define OUTLINE_STEP	(UINT16_MAX / 32)
@@ -42,15 +42,20 @@ struct lineart {
 	/* Both shares are in 1/65536. */
 	uint16_t edge_share;
 	uint16_t outline_share;
+	/* DARKEST_PAPER in codes, and DARK_COLOR, both at the scan's threshold */
+	uint16_t black_level;
+	double dark_share;
 	/* The width of an outline in pixels */
 	unsigned int outline;
 
-	/* Rings of @depth rows: the samples, and each pixel's luminance between blank margins */
+	/* Rings of @depth rows: one color after the other, and luminances between blank margins */
 	unsigned int depth;
 	uint16_t *rows;
 	uint16_t *luminances;
 	/* A ring of three rows of each pixel's darkness, between blank margins */
 	uint16_t *darknesses;
+	/* Room for each pixel's lowest color */
+	uint16_t *lowest;
 	uint16_t *out;
 };
 
@@ -60,7 +65,7 @@ static size_t padded_width(const struct lineart *art)
 	return art->paper.width + 2 * art->outline;
 }
 
-static uint16_t *samples_of(const struct lineart *art, unsigned long long row)
+static uint16_t *planes_of(const struct lineart *art, unsigned long long row)
 {
 	return art->rows + row % art->depth * art->paper.width * art->paper.colors;
 }
@@ -85,57 +90,96 @@ static inline uint16_t higher(uint16_t a, uint16_t b)
 	return a > b ? a : b;
 }
 
-ROW_LOOP static void keep_row(uint16_t *restrict samples, uint16_t *restrict luminances,
-			      const uint16_t *restrict row, const struct paper *paper,
-			      unsigned int spare)
+/* Scale the row's colors to 16 bits and part them, and find each pixel's luminance. */
+ROW_LOOP static void keep_row(uint16_t *restrict planes, uint16_t *restrict luminances,
+			      const uint16_t *restrict row, const struct lineart *art)
 {
-	uint16_t red = paper->weights[0], green = paper->weights[1], blue = paper->weights[2];
-	size_t width = paper->width, count = width * paper->colors;
+	size_t width = art->paper.width;
+	unsigned int spare = art->spare & 15;
 
-	for (size_t i = 0; i < count; i++)
-		samples[i] = row[i] << (spare & 15);
-
-	if (count == width) {
-		memcpy(luminances, samples, width * sizeof(*samples));
+	if (art->paper.colors == 1) {
+		for (size_t x = 0; x < width; x++)
+			planes[x] = row[x] << spare;
+		memcpy(luminances, planes, width * sizeof(*planes));
 		return;
 	}
-	for (size_t i = 0; i < width; i++)
-		luminances[i] = (uint16_t)(samples[3 * i] >> 8) * red +
-				(uint16_t)(samples[3 * i + 1] >> 8) * green +
-				(uint16_t)(samples[3 * i + 2] >> 8) * blue;
+
+#pragma GCC ivdep
+	for (size_t x = 0; x < width; x++) {
+		planes[x] = row[3 * x] << spare;
+		planes[width + x] = row[3 * x + 1] << spare;
+		planes[2 * width + x] = row[3 * x + 2] << spare;
+		luminances[x] = luminance(planes[x], planes[width + x], planes[2 * width + x]);
+	}
 }
 
-/* This overwrites each of @samples with its own darkness. */
-ROW_LOOP static void measure_row(uint16_t *restrict darknesses, uint16_t *restrict samples,
-				 const struct paper *paper, int dropped)
+static inline uint16_t darkness_of(const struct paper *paper, size_t sample, uint16_t value)
 {
-	const uint16_t *levels = paper->levels, *gains = paper->gains;
-	size_t width = paper->width, count = width * paper->colors;
+	return share_of(higher(paper->levels[sample], value) - value, paper->gains[sample]);
+}
 
-	for (size_t i = 0; i < count; i++)
-		samples[i] = share_of(higher(levels[i], samples[i]) - samples[i], gains[i]);
+/* Find each pixel's darkness, and its lowest color. */
+ROW_LOOP static void measure_colors(uint16_t *restrict darknesses, uint16_t *restrict lowest,
+				    const uint16_t *planes, const struct paper *paper)
+{
+	size_t width = paper->width, samples = width * paper->colors;
 
-	if (count == width) {
-		memcpy(darknesses, samples, width * sizeof(*samples));
-		return;
+	memset(darknesses, 0, width * sizeof(*darknesses));
+	memset(lowest, 0xff, width * sizeof(*lowest));
+	for (size_t start = 0; start < samples; start += width) {
+		for (size_t x = 0; x < width; x++) {
+			uint16_t value = planes[start + x];
+
+			darknesses[x] = higher(darknesses[x], darkness_of(paper, start + x, value));
+			lowest[x] = MIN(lowest[x], value);
+		}
 	}
-	for (size_t i = 0; i < width; i++)
-		darknesses[i] = higher(samples[3 * i],
-				       higher(samples[3 * i + 1], samples[3 * i + 2]));
+}
 
-	/* Ink has the filter's color if it is clearly lighter in that color than in another. */
-	for (size_t i = 0; dropped >= 0 && i < width; i++) {
-		uint16_t own = samples[3 * i + dropped];
+/*
+ * Ink has the filter's color if it takes a quarter less of that color than a neutral ink of
+ * the same darkness would. The filter's plane begins at sample @start.
+ */
+ROW_LOOP static void drop_color(uint16_t *restrict darknesses, const uint16_t *planes,
+				const struct paper *paper, size_t start)
+{
+	size_t width = paper->width;
 
-		darknesses[i] = 4 * own < 3 * darknesses[i] ? 0 : own;
+	for (size_t x = 0; x < width; x++) {
+		int own = darkness_of(paper, start + x, planes[start + x]);
+		int black = darkness_of(paper, start + x, 0);
+		bool drops = own * FULL_DARKNESS < darknesses[x] * (black - FULL_DARKNESS / 4);
+
+		darknesses[x] = drops ? 0 : darknesses[x];
 	}
+}
+
+/* A wide area passes for paper. So a pixel that is too dark for any paper is always ink. */
+ROW_LOOP static void fill_areas(uint16_t *restrict darknesses, const uint16_t *lowest,
+				const uint16_t *luminances, const struct lineart *art)
+{
+	uint16_t black = art->black_level, dark = higher(black, art->dark_share * art->paper.page);
+	size_t width = art->paper.width;
+
+	for (size_t x = 0; x < width; x++)
+		darknesses[x] = (lowest[x] < black) & (luminances[x] < dark) ? FULL_DARKNESS :
+									      darknesses[x];
 }
 
 static void measure(struct lineart *art, unsigned long long row)
 {
-	paper_find(&art->paper, row);
-	RUN_LOOP(measure_row(darknesses_of(art, row), samples_of(art, row), &art->paper,
-			     art->dropped));
+	const uint16_t *planes = planes_of(art, row), *lowest = art->lowest;
+	uint16_t *darknesses = darknesses_of(art, row);
+	struct paper *paper = &art->paper;
+
+	paper_find(paper, row);
+	RUN_LOOP(measure_colors(darknesses, art->lowest, planes, paper));
+	if (art->dropped >= 0) {
+		RUN_LOOP(drop_color(darknesses, planes, paper, art->dropped * paper->width));
+		/* An area stays only if it is black in the filter's color. */
+		lowest = planes + art->dropped * paper->width;
+	}
+	RUN_LOOP(fill_areas(darknesses, lowest, luminances_of(art, row), art));
 }
 
 /* A row of values, and a row above and below it */
@@ -197,10 +241,10 @@ static const uint16_t *next_row(struct lineart *art, unsigned long long last)
 static const uint16_t *push(struct stage *stage, const uint16_t *row)
 {
 	struct lineart *art = (struct lineart *)stage;
-	uint16_t *samples = samples_of(art, stage->count);
+	uint16_t *planes = planes_of(art, stage->count);
 
-	RUN_LOOP(keep_row(samples, luminances_of(art, stage->count), row, &art->paper, art->spare));
-	paper_add_row(&art->paper, samples);
+	RUN_LOOP(keep_row(planes, luminances_of(art, stage->count), row, art));
+	paper_add_row(&art->paper, planes);
 
 	return stage->count < art->paper.lookahead ? NULL : next_row(art, stage->count);
 }
@@ -212,7 +256,7 @@ static const uint16_t *pull(struct stage *stage, bool ended)
 
 	if (art->done == stage->count || !(ended || stage->count == art->height))
 		return NULL;
-	paper_end(&art->paper);
+	paper_flush(&art->paper);
 
 	return next_row(art, stage->count - 1);
 }
@@ -227,7 +271,6 @@ static double at_threshold(double level, double threshold)
 int lineart_add(struct pipeline *pipeline, const struct afe_scan_request *request)
 {
 	static const struct stage_ops ops = { .push = push, .pull = pull };
-	static const uint16_t rec709_weights[] = { 54, 183, 19 };
 	struct lineart *art = pipeline_add(pipeline, &ops, sizeof(*art));
 	struct afe_format *format = &pipeline->format;
 	double threshold = request->lineart.threshold;
@@ -239,14 +282,11 @@ int lineart_add(struct pipeline *pipeline, const struct afe_scan_request *reques
 	art->spare = 16 - format->bits;
 	art->height = request->lines;
 	art->dropped = format->colors == 3 ? request->lineart.dropped_color : -1;
-	if (format->colors == 3 && art->dropped < 0)
-		memcpy(art->paper.weights, rec709_weights, sizeof(rec709_weights));
-	else
-		art->paper.weights[MAX(art->dropped, 0)] = 256;
 
 	art->least_darkness = FULL_DARKNESS * (1 - at_threshold(FAINTEST_INK, threshold));
 	art->edge_share = UINT16_MAX * (1 - at_threshold(STROKE_EDGE, threshold));
-	art->paper.ink_share = at_threshold(BLACK_AREA, threshold);
+	art->black_level = UINT16_MAX * at_threshold(DARKEST_PAPER, threshold);
+	art->dark_share = at_threshold(DARK_COLOR, threshold);
 	/* An outline would bring back the ink that the filter has dropped. */
 	if (art->dropped < 0)
 		art->outline_share = UINT16_MAX * at_threshold(OUTLINED_AREA, threshold);
@@ -260,6 +300,7 @@ int lineart_add(struct pipeline *pipeline, const struct afe_scan_request *reques
 
 	format->colors = 1;
 	format->bits = 1;
+	art->lowest = pipeline_lines(pipeline, 1);
 	art->out = pipeline_lines(pipeline, 1);
 
 	return pool->failed ? -1 : 0;

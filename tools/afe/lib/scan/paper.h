@@ -6,33 +6,34 @@
 
 /* The darkness of black ink. That of the paper is 0. */
 #define FULL_DARKNESS	1024
+/* A gray below this share of white is black, and no paper in a shadow. */
+#define DARKEST_PAPER	0.12
 
-/* The last few rows of a grid of cells */
+/* The last few rows of a grid of cells. A cell has its colors' mean on top of the three colors. */
 struct cell_rows {
-	uint16_t *ring;
+	uint64_t *ring;
 	unsigned long long count;
 };
 
-/* The paper under the ink of a page. The caller fills in the first part. */
+/* The paper under the ink of a page. Its rows have 16 bits, and one color after the other. */
 struct paper {
-	/* The share of each color in the luminance, in 1/256 */
-	uint16_t weights[3];
-	/* A wide area is ink if its luminance is below this share of the page's. */
-	double ink_share;
+	unsigned int width;
+	unsigned int colors;
+	/* The side of a cell in pixels */
+	unsigned int cell;
+	/* paper_find() needs this many rows to have been added, from the one that it is given on. */
+	unsigned int lookahead;
 
 	/* For each sample of the row that paper_find() was last given, the paper's level */
 	uint16_t *levels;
-	/* For each sample, the darkness of one code below that level, in 1/65536 */
+	/* For each of those samples, the darkness of one code below that level, in 1/65536 */
 	uint16_t *gains;
-	/* paper_find() needs this many rows, from the one that it is given on. */
-	unsigned int lookahead;
-	/* The side of a cell in pixels */
-	unsigned int cell;
+	/* The mean luminance of the page's paper so far, and the cells that it is the mean of */
+	double page;
+	double page_cells;
 
-	unsigned int width;
-	unsigned int colors;
-	/* The samples in a row of cells, and the filters' radius in cells */
-	unsigned int samples;
+	/* The cells in a row, and the filters' radius in cells */
+	unsigned int across;
 	unsigned int radius;
 	/* For each sample, the sum of the @summed rows that have not filled their cells yet */
 	uint32_t *sums;
@@ -40,16 +41,19 @@ struct paper {
 	struct cell_rows means;
 	struct cell_rows maxima;
 	/* Room for a row of cells after the vertical pass of a filter, and after both passes */
-	uint16_t *half_filtered;
-	uint16_t *filtered;
-	/* The sum of the colors of the page's cells so far, and their number */
-	double page[3];
-	double page_cells;
+	uint64_t *half_filtered;
+	uint64_t *filtered;
 };
+
+/* The weights are those of sRGB, in 1/256. */
+static inline uint16_t luminance(uint16_t red, uint16_t green, uint16_t blue)
+{
+	return 54 * (red >> 8) + 183 * (green >> 8) + 19 * (blue >> 8);
+}
 
 int paper_init(struct paper *paper, struct pipeline *pipeline, unsigned int dpi);
 void paper_add_row(struct paper *paper, const uint16_t *row);
-void paper_end(struct paper *paper);
+void paper_flush(struct paper *paper);
 void paper_find(struct paper *paper, unsigned long long row);
 
 #endif

@@ -2,7 +2,9 @@
 /*
  * Pass lines from standard input through the stages that follow the shading, and the encoder.
  *
- *	rows WIDTH COLORS PLANES DISTANCE MIRROR BIN AVERAGE BLACK WHITE BITS SRGB TRIPLE
+ *	rows WIDTH COLORS PLANES DISTANCE MIRROR OPTICAL DPI AVERAGE BLACK WHITE BITS SRGB TRIPLE
+ *
+ * BITS of 1 make line art.
  */
 
 #include <stdlib.h>
@@ -14,15 +16,20 @@
 static int add_stages(struct pipeline *pipeline, char **argv)
 {
 	static const unsigned int in_order[] = { 0, 1, 2 };
-	const struct afe_scan_request request = { .bin = atoi(argv[6]), .average = atoi(argv[7]) };
+	const struct afe_scan_request request = {
+		.optical_dpi = atoi(argv[6]),
+		.dpi = atoi(argv[7]),
+		.average = atoi(argv[8]),
+		.lineart = { atoi(argv[11]) == 1, 0.5, .dropped_color = -1 },
+	};
 	const unsigned int planes[] = { argv[3][0] - '0', argv[3][1] - '0', argv[3][2] - '0' };
 
 	pipeline->format = (struct afe_format) {
 		.width = atoi(argv[1]),
 		.colors = atoi(argv[2]),
 		.bits = 16,
-		.black = atoi(argv[8]),
-		.white = atoi(argv[9]),
+		.black = atoi(argv[9]),
+		.white = atoi(argv[10]),
 	};
 	pipeline->row_distance = atof(argv[4]);
 
@@ -30,26 +37,27 @@ static int add_stages(struct pipeline *pipeline, char **argv)
 	       (strcmp(argv[3], "012") && reorder_add(pipeline, planes, false)) ||
 	       (pipeline->row_distance && align_add(pipeline)) ||
 	       (atoi(argv[5]) && reorder_add(pipeline, in_order, true)) ||
-	       area_add(pipeline, &request);
+	       area_add(pipeline, &request) ||
+	       (request.lineart.enabled && lineart_add(pipeline, &request));
 }
 
 int main(int argc, char **argv)
 {
 	struct afe *afe = afe_new(NULL);
-	struct pipeline pipeline = { .pool.afe = afe, .lines_per_row = 1 };
+	struct pipeline pipeline = { .pool.afe = afe };
 	struct afe_encoding encoding;
 	struct encoder encoder;
 	const uint16_t *row;
 	size_t row_bytes;
 	void *out;
 
-	if (argc != 13 || !afe || add_stages(&pipeline, argv))
+	if (argc != 14 || !afe || add_stages(&pipeline, argv))
 		return 1;
 
 	encoding = (struct afe_encoding) {
-		.bits = atoi(argv[10]),
-		.gamma = atoi(argv[11]) ? AFE_SRGB : AFE_LINEAR,
-		.triple = atoi(argv[12]),
+		.bits = atoi(argv[11]),
+		.gamma = atoi(argv[12]) ? AFE_SRGB : AFE_LINEAR,
+		.triple = atoi(argv[13]),
 		.big_endian = true,
 	};
 	row_bytes = afe_row_bytes(&pipeline.format, &encoding);

@@ -17,6 +17,7 @@ device wm8199
 calibration /a.cal
 row-distance -1.75
 mirror yes
+source adf
 uri local:
 scan-command motor
 row-distance auto
@@ -24,8 +25,8 @@ timeout 2.5
 skip 3
 line-rate 62.5
 """
-MEANING = (b"ip:127.0.0.1|wm8199|/a.cal||-1.75|0|1|0|600|297.5|0|-1\n"
-           b"local:|||motor|0|1|0|2.5|600|297.5|3|62.5\n")
+MEANING = (b"ip:127.0.0.1|wm8199|/a.cal||-1.75|0|1|0|600|297.5|0|-1|1\n"
+           b"local:|||motor|0|1|0|2.5|600|297.5|3|62.5|0\n")
 WORDS = [b"", b"uri", b"mirror", b"auto", b'"', b"#", b":", b"-", b"1,200", b"9" * 400, b"nan",
          b"a" * 1023, b"a" * 3000, b"%s%n", b"\0", b"\r", b"\xc2\xa0", b"\xa0", b"\xff\xfe",
          b"uri local:\n" * 16]
@@ -68,12 +69,12 @@ def test_utf_16_is_refused_with_a_command_that_converts_it(read: Reader, form: s
 def test_names_keep_their_letters(read: Reader) -> None:
     name = "/voil\u00e0\u00a0\u20ac\U0001f5a8"
     [answer] = read([f'calibration "{name}"\nmirror\ndevice \u00e0'.encode()])
-    assert answer.decode() == f"local:|\u00e0|{name}||0|0|1|0|300|0|0|-1\n"
+    assert answer.decode() == f"local:|\u00e0|{name}||0|0|1|0|300|0|0|-1|0\n"
 
 
 def test_three_decimals_with_one_reading_in_range(read: Reader) -> None:
     assert read([b"timeout 0.500\nlength 297.500\nrow-distance -1,750\nline-rate 1234,500"]) == [
-        b"local:||||-1.75|0|0|0.5|300|297.5|0|1234.5\n"]
+        b"local:||||-1.75|0|0|0.5|300|297.5|0|1234.5|0\n"]
 
 
 @pytest.mark.parametrize("line, words", [

@@ -11,6 +11,7 @@ import pytest
 
 import cpus
 from afetools import FIXTURES, SANITIZED, Floats, host_program, long, srgb
+from pages import area_means
 
 # These leave every kind of remainder after the vectors, or are too short for one.
 WIDTHS = [1, 2, 3, 16, 53, 203]
@@ -27,14 +28,17 @@ def rows(request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFactor
         [host_program("rows.c", folder)])
 
     def run(lines: Floats, planes: str = "012", distance: float = 0, mirror: int = 0,
-            across: int = 1, average: int = 1, levels: tuple[int, int] = (0, 0), bits: int = 16,
-            curve: int = 0, triple: int = 0) -> Floats:
+            dpi: tuple[int, int] = (1, 1), average: int = 1, levels: tuple[int, int] = (0, 0),
+            bits: int = 16, curve: int = 0, triple: int = 0) -> Floats:
+        """`dpi` is the sensor's resolution and the picture's."""
         _, width, colors = lines.shape
-        args = width, colors, planes, distance, mirror, across, average, *levels, bits, curve
+        args = width, colors, planes, distance, mirror, *dpi, average, *levels, bits, curve
         out = subprocess.check_output([*command, *map(str, args), str(triple)], timeout=120,
                                       input=lines.astype("<u2").tobytes(), env=SANITIZED)
-        samples = np.frombuffer(out, ">u2" if bits > 8 else "u1")
-        return samples.reshape(-1, width // across, 3 if triple else colors).astype(float)
+        samples, width = np.frombuffer(out, ">u2" if bits > 8 else "u1"), width * dpi[1] // dpi[0]
+        if bits == 1:
+            return np.unpackbits(samples.reshape(-1, -(-width // 8)), 1, width).astype(float)
+        return samples.reshape(-1, width, 3 if triple else colors).astype(float)
 
     return run
 
@@ -78,9 +82,37 @@ def test_means_are_the_nearest(rows: Rows, colors: int, across: int, average: in
     lines = noise(2 * down, 101, colors)
     lines[:, :across] = 65535
     exact = lines[:, :width * across].reshape(2, down, width, across, colors).mean(axis=(1, 3))
-    assert abs(rows(lines, across=across, average=average) - exact).max() < 0.501
-    assert abs(rows(lines, across=across, average=average, levels=ROOM) -
+    assert abs(rows(lines, dpi=(across, 1), average=average) - exact).max() < 0.501
+    assert abs(rows(lines, dpi=(across, 1), average=average, levels=ROOM) -
                stretched(exact)).max() < 0.501
+
+
+@pytest.mark.parametrize("colors", [1, 3])
+@pytest.mark.parametrize("optical, dpi", [(600, 400), (400, 300), (254, 100), (3175, 2400),
+                                          (3175, 75), (2363, 1200), (3181, 75)])
+def test_each_pixel_is_the_mean_of_its_area(rows: Rows, colors: int, optical: int,
+                                            dpi: int) -> None:
+    """Where the ratio needs numbers above 256, an edge may be off by 1/256 of a pixel."""
+    within = 0.501 if optical // math.gcd(optical, dpi) <= 256 else 65535 / 256
+    for width in 101, 102, 104:
+        lines = noise(90, width, colors)
+        lines[:43, :43] = 65535
+        exact, means = area_means(lines, optical, dpi), rows(lines, dpi=(optical, dpi))
+        assert means.shape == exact.shape and abs(means - exact).max() < within
+        assert means[0, 0, 0] == 65535
+        assert abs(rows(lines, dpi=(optical, dpi), levels=ROOM) - stretched(exact)).max() < (
+            within if within < 1 else 2 * within)
+
+
+@pytest.mark.parametrize("width", WIDTHS[3:])
+@pytest.mark.parametrize("colors", [1, 3])
+@pytest.mark.parametrize("height", [1, 31, 100])
+def test_line_art_keeps_each_dot(rows: Rows, width: int, colors: int, height: int) -> None:
+    """Each dot lacks only one color. The heights are below, near and above the rows held back."""
+    dots = (np.arange(width) + 3 * np.arange(height)[:, None]) % 7 == 0
+    page = np.full((height, width, colors), 50000.0)
+    page[dots, np.arange(dots.sum()) % colors] = 15000
+    assert np.array_equal(rows(page, dpi=(300, 300), bits=1), dots)
 
 
 def test_every_code_is_clipped_and_encoded(rows: Rows) -> None:

@@ -116,7 +116,7 @@ def test_area_mode_and_preview(board: Board, sane: Sane) -> None:
     expected = picture(COLOR, 43)[3:, 5:25]
     assert_same(sane.scan(f"{LINEAR} {area}"), expected, within=1)
     preview = sane.scan(f"{LINEAR} {area} --mode Gray --preview=yes")
-    assert abs(preview - expected[..., 1:2] / 257).max() < 0.51
+    assert abs(preview - expected.mean(axis=2, keepdims=True) / 257).max() < 0.51
 
 
 @pytest.mark.parametrize("design, bin_", [(COLOR, 2), (GRAY, 6)])
@@ -157,6 +157,7 @@ def test_conf_as_people_write_it(board: Board, sane: Sane) -> None:
     (b"resolution 300dpi", "resolution: '300dpi' is not a whole number from 1 to 100000"),
     (b"resolution 1,200", "resolution: '1,200' is not a whole number"),
     (b"row-distance 257", "row-distance: '257' is not a number from -256 to 256"),
+    (b"source feeder", "source: 'feeder' is neither adf nor flatbed"),
     (b"uri scanner", "'scanner' is no URI; try ip:scanner"),
     (b"device " + b"x" * 1024, "the value is too long"),
     (b"\0", "this is not UTF-8 text"),
@@ -299,7 +300,7 @@ def test_duplex_scanner_from_the_runner(sane: Sane) -> None:
 
         for options in "--exposure 20", "--mode Gray --exposure 3000":
             options = f"-d {names[1]} --format pnm -y 0.2 {options}"
-            [top] = re.findall(r"--line-rate 0\.\.([\d.]+)", sane.run(f"{options} -A", conf).text)
+            [top] = re.findall(r"--line-rate -1\.\.([\d.]+)", sane.run(f"{options} -A", conf).text)
             assert [sane.run(f"{options} --line-rate {float(top) * more}", conf).status
                     for more in (1, 1.02)] == [0, INVAL]
     assert vm.returncode == 0

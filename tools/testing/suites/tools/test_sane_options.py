@@ -1,16 +1,14 @@
 # SPDX-License-Identifier: GPL-2.0
 """SANE's options offer what works and mean what they say. These run on the stand-in."""
 
-import io
 import json
 import re
 from collections.abc import Iterator
 
 import numpy as np
 import pytest
-from PIL import Image
 
-from afetools import read_image, srgb
+from afetools import read_image
 from datasheet import Array
 from sanetools import assert_no_complaint, tstbackend
 from standin import FrontEnd, Machine, Sensor
@@ -61,6 +59,14 @@ def timer_value(host: Machine, name: str) -> float:
     return float(timer.get(name))
 
 
+def record_rates(host: Machine) -> list[float]:
+    """Return a list that gets the line rate of each stream from now on."""
+    rates: list[float] = []
+    host.kernel.front_ends()[0].on_start = lambda: rates.append(
+        timer_value(host, "sampling_frequency"))
+    return rates
+
+
 def exposures_us(host: Machine) -> list[int]:
     return [round(1e6 * timer_value(host, f"in_intensity_{color}_integration_time"))
             for color in ("red", "green", "blue")]
@@ -77,22 +83,11 @@ def test_the_exposure_set_last_wins(host: Machine) -> None:
 
 def test_color_filter(host: Machine) -> None:
     calibrate(host)
-    for options, expected in {"": PAGE[..., 1], "--color-filter Red": PAGE[..., 0],
-                              "--color-filter Blue": PAGE[..., 2],
-                              "--color-filter None": PAGE.mean(axis=2)}.items():
+    for options, expected in {"": PAGE.mean(axis=2), "--color-filter Red": PAGE[..., 0],
+                              "--color-filter Green": PAGE[..., 1],
+                              "--color-filter Blue": PAGE[..., 2]}.items():
         gray = scan(host, f"{LINEAR} --mode Gray {options}", CALIBRATED)
         assert gray.shape == (4, WIDTH, 1) and abs(gray[..., 0] / 65535 - expected).max() < 0.002
-
-
-def test_lineart(host: Machine) -> None:
-    calibrate(host)
-    for options, gray, limit in [("", srgb(PAGE[..., 1]), 0.5),
-                                 ("--threshold 0", PAGE[..., 1], 0),
-                                 ("--threshold 25 --gamma-curve linear", PAGE[..., 1], 0.25),
-                                 ("--threshold 70 --color-filter None", srgb(PAGE.mean(2)), 0.7)]:
-        image = Image.open(io.BytesIO(picture(host, f"--mode Lineart {options}", CALIBRATED)))
-        sure = abs(gray - limit) > 0.005
-        assert image.mode == "1" and np.array_equal(np.array(image)[sure], (gray > limit)[sure])
 
 
 @pytest.mark.parametrize("color", ["Red", "Green"])
@@ -114,15 +109,14 @@ def test_a_board_too_fast_for_color_offers_gray(host: Machine) -> None:
 
 @pytest.mark.parametrize("timer, options", [
     ("lights", ""), ("lights", "--mode Gray --exposure 100"), ("lights", "--blue-exposure 3000"),
+    ("lights", "--mode Lineart"), ("lights", "--mode Lineart --color-filter Red"),
     *(("lights", f"--blue-exposure 3000 --mode Gray --color-filter {color}")
       for color in ("Red", "Green", "Blue")),
     ("shutter", "--exposure 2000"), ("line", "")])
 def test_the_top_line_rate_is_true(timer: str, options: str) -> None:
     with machine(timer) as host:
         top = float(re.findall(r"\.\.([\d.]+)", offered(host, options)["line-rate"])[0])
-        rates: list[float] = []
-        host.kernel.front_ends()[0].on_start = lambda: rates.append(
-            timer_value(host, "sampling_frequency"))
+        rates = record_rates(host)
         # The rate may come before the options that make it possible.
         result = host.scanimage(f"-d afe --format pnm -y 1 --line-rate {top} {options}")
         assert result.status == 0 and rates[-1] == pytest.approx(top, rel=1e-4)
@@ -133,18 +127,74 @@ def test_the_top_line_rate_is_true(timer: str, options: str) -> None:
 
 def test_line_rate_in_the_file(host: Machine) -> None:
     conf = CONF + "line-rate 100\n"
-    assert offered(host, conf=conf)["line-rate"].endswith("[100]")
-    for options, rate in ("", 100), ("--line-rate 50", 50):
+    for options, rate in ("", 100), ("--line-rate 50", 50), ("--line-rate 50 --line-rate -1", 100):
         scan(host, options, conf)
         assert timer_value(host, "sampling_frequency") == pytest.approx(rate, rel=1e-3)
 
 
-def test_the_calibrations_line_rate_is_shown(host: Machine) -> None:
-    """A program that writes back what it has read would otherwise ask for another."""
-    calibrate(host, "--line-rate 50")
-    scan(host, "--line-rate 80", CALIBRATED)
-    # Three lines of 1667 pixel periods come nearest to the rate.
-    assert offered(host, conf=CALIBRATED)["line-rate"].endswith("[49.99]")
+def test_a_line_rate_too_high_for_color_leaves_green(host: Machine) -> None:
+    """With exposures of 1 ms, gray can have 500 lines a second and color cannot."""
+    conf, rates = CONF + "line-rate 500\n", record_rates(host)
+    assert offered(host, "--mode Gray", conf)["color-filter"].endswith("[Green]")
+    for mode in "Gray", "Lineart":
+        picture(host, f"--mode {mode}", conf)
+        assert rates[-1] == pytest.approx(500, rel=2e-3)
+
+
+# This saves the options as Skanlite does: by name, and with each fraction rounded.
+SAVING = """
+import json, os, sys, sane
+sane.init()
+scanner = sane.open("afe")
+scanner.br_y = 0.4
+for name, value in (json.load(open("saved")) if os.path.exists("saved") else {}).items():
+    if scanner[name].is_active():
+        setattr(scanner, name, round(value, 1) if isinstance(value, float) else value)
+for name, value in zip(sys.argv[1::2], sys.argv[2::2]):
+    setattr(scanner, name, int(value))
+json.dump({name: getattr(scanner, name) for name in sorted(scanner.optlist)
+           if name and scanner[name].is_settable() and scanner[name].is_active()},
+          open("saved", "w"))
+json.dump(scanner.arr_scan().tolist(), sys.stdout)
+"""
+
+
+def scan_and_save(host: Machine, conf: str, options: str = "") -> Array:
+    host.configure_sane(conf)
+    (host.dir / "saving.py").write_text(SAVING)
+    result = host.finish(host.start_sane(f"/usr/bin/python3 saving.py {options}"))
+    assert (result.status, result.err) == (0, "")
+    return np.array(json.loads(result.out))
+
+
+@pytest.mark.parametrize("timer", [None, "lights", "shutter", "line"])
+@pytest.mark.parametrize("conf", [CONF, CALIBRATED], ids=["raw", "calibrated"])
+def test_saved_options_outlast_a_new_calibration(timer: str | None, conf: str) -> None:
+    """Each calibration leaves other gains, offsets, exposures and another line rate."""
+    with machine(timer) as host:
+        afe = host.kernel.front_ends()[0]
+        rates = record_rates(host) if timer else []
+        for white_mv in [1200, 1000, 800], [500, 700, 600]:
+            afe.sensor.scene, afe.sensor.white_mv = 1, np.array(white_mv, float)
+            calibrate(host)
+            expected, rate = scan(host, "", conf), rates[-1:]
+            for _ in range(2):
+                assert np.array_equal(scan_and_save(host, conf), expected)
+                assert rates[-1:] == rate
+
+
+def test_saved_exposures_come_back_in_any_order(host: Machine) -> None:
+    scan_and_save(host, CONF, "exposure 700 blue_exposure 400")
+    scan(host, "--exposure 900")
+    scan_and_save(host, CONF)
+    assert exposures_us(host) == [700, 700, 400]
+
+
+def test_the_only_line_rate_is_no_option() -> None:
+    with machine("line") as host:
+        calibrate(host)
+        assert offered(host)["line-rate"].endswith("[-1]")
+        assert offered(host, conf=CALIBRATED)["line-rate"].endswith("[inactive]")
 
 
 PYTHON = """
@@ -175,7 +225,7 @@ def test_python_sane(host: Machine) -> None:
     reload, red, (color, gray) = json.loads(result.out)
     assert reload and red == 700 and exposures_us(host) == [700] * 3
     expected = scan(host, "")
-    assert np.array_equal(color, expected) and np.array_equal(gray, expected[..., 1:2])
+    assert np.array_equal(color, expected) and np.array_equal(gray, scan(host, "--mode Gray"))
 
 
 @pytest.mark.long

@@ -20,10 +20,10 @@ int main(int argc, char **argv)
 			printf("refused: %s", afe_message(afe));
 
 		for (const struct place *p = config.places; p < config.places + config.count; p++)
-			printf("%s|%s|%s|%s|%g|%d|%d|%g|%g|%g|%g|%g\n", p->uri, p->device,
+			printf("%s|%s|%s|%s|%g|%d|%d|%g|%g|%g|%g|%g|%d\n", p->uri, p->device,
 			       p->calibration, p->scan_command, p->row_distance,
 			       p->find_row_distance, p->mirror, p->timeout_s, p->resolution,
-			       p->length_mm, p->skip, p->line_rate_hz);
+			       p->length_mm, p->skip, p->line_rate_hz, p->adf);
 		putchar('\0');
 		afe_clear_error(afe);
 	}
