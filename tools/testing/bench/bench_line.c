@@ -55,6 +55,7 @@ static const struct path paths[] = {
 	{ "rows-2.4-apart", { .row_distance = 2.4 } },
 	{ "average-2", { .average = 2 } },
 	{ "average-8", { .average = 8 } },
+	{ "line-art", { .optical_dpi = 600, .dpi = 600, .lineart = { true, 0.5, -1 } } },
 };
 
 struct run {
@@ -103,13 +104,13 @@ static int set_up(struct run *run, struct afe *afe, const struct path *path)
 {
 	static const struct stage_ops ops = { .pull = pull };
 	static const unsigned int in_order[] = { 0, 1, 2 };
-	const struct afe_encoding srgb = { 8, .gamma = AFE_SRGB }, pnm = { 16, .big_endian = true };
 	struct afe_device dev = {
 		.afe = afe,
 		.info = { .color = true, .bits = 16, .num_inputs = 3, .masked = { 0, BESIDE } },
 	};
 	struct calibration cal = { .line = { START + WIDTH, START, WIDTH }, .num_inputs = 3 };
 	struct pipeline *pipeline = &run->pipeline;
+	struct afe_encoding encoding;
 
 	run->request = &path->request;
 	dev.info.interleave = 1;
@@ -136,11 +137,14 @@ static int set_up(struct run *run, struct afe *afe, const struct path *path)
 	    !shading_add(pipeline, &cal, &dev, &cal.line, &run->layout, false) ||
 	    (pipeline->row_distance && align_add(pipeline)) ||
 	    (path->request.mirror && reorder_add(pipeline, in_order, true)) ||
-	    area_add(pipeline, &path->request))
+	    area_add(pipeline, &path->request) ||
+	    (path->request.lineart.enabled && lineart_add(pipeline, &path->request)))
 		return -1;
 
-	return encoder_init(&run->encoder, &pipeline->pool, &pipeline->format,
-			    path->srgb ? &srgb : &pnm);
+	encoding = path->srgb ? (struct afe_encoding) { 8, .gamma = AFE_SRGB } :
+				(struct afe_encoding) { pipeline->format.bits, .big_endian = true };
+
+	return encoder_init(&run->encoder, &pipeline->pool, &pipeline->format, &encoding);
 }
 
 /* @count is of the sensor's lines. */

@@ -169,8 +169,9 @@ def test_duplex() -> None:
         shell(host, capture)
         check(4000)
         for options in re.findall(r"scanimage ([^&\n]*)", sane):
-            assert host.scanimage(options, conf).status == OK
-        check(round(297 / 25.4 * 300))
+            # At this resolution the sensors are as wide as a page.
+            assert host.scanimage(options, f"resolution 8\n{conf}").status == OK
+        check(round(297 / 25.4 * 8))
 
 
 def test_sane_without_a_scanner() -> None:
