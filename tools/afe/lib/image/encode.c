@@ -149,15 +149,24 @@ static void look_up_words(uint16_t *dst, const uint16_t *src, size_t count, cons
 		dst[i] = table[src[i]];
 }
 
+/* Return the byte for up to eight samples of one bit, in which black is set. */
+static inline uint8_t pack_bits(const uint16_t *src, size_t count)
+{
+	unsigned int white = 0;
+
+#pragma GCC unroll 8
+	for (size_t i = 0; i < count; i++)
+		white = 2 * white + src[i];
+
+	return ~white << (8 - count);
+}
+
 static void to_bits(uint8_t *dst, const uint16_t *src, size_t count)
 {
-	for (size_t first = 0; first < count; first += 8) {
-		uint8_t byte = 0;
-
-		for (size_t i = first; i < first + 8; i++)
-			byte = byte << 1 | (i < count && !src[i]);
-		dst[first / 8] = byte;
-	}
+	for (; count >= 8; count -= 8, src += 8)
+		*dst++ = pack_bits(src, 8);
+	if (count)
+		*dst = pack_bits(src, count);
 }
 
 void encode(const struct encoder *encoder, void *dst, const uint16_t *row)

@@ -127,6 +127,7 @@ ROW_LOOP static void measure_colors(uint16_t *restrict darknesses, uint16_t *res
 	memset(darknesses, 0, width * sizeof(*darknesses));
 	memset(lowest, 0xff, width * sizeof(*lowest));
 	for (size_t start = 0; start < samples; start += width) {
+#pragma GCC ivdep
 		for (size_t x = 0; x < width; x++) {
 			uint16_t value = planes[start + x];
 
