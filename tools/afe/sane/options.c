@@ -127,8 +127,11 @@ static bool can_take_color(const struct options *options)
 {
 	const struct afe_offer *offer = &options->offer;
 
-	return offer->color && (!offer->lights || options->rate_hz <=
-				RATE_SLACK * afe_offer_top_rate(offer, exposure_s(options, -1), true));
+	if (!offer->color || !offer->lights)
+		return offer->color;
+
+	return options->rate_hz / RATE_SLACK <=
+	       afe_offer_top_rate(offer, exposure_s(options, -1), true);
 }
 
 /* Return 0, 1 or 2 for a red, green or blue filter, or -1 if no filter applies. */
@@ -292,9 +295,9 @@ static void limit_rate(struct options *options)
 	int filter = options_filter(options), only = filter < 0 ? -1 : offer->inputs[filter];
 	/* Without a shutter the rate sets the exposure. */
 	double seconds = offer->line_exposes ? 0 : exposure_s(options, only);
-	double top_hz = afe_offer_top_rate(offer, seconds, options->info.num_inputs > 1 && only < 0);
+	bool all = options->info.num_inputs > 1 && only < 0;
+	double top_hz = fmin(afe_offer_top_rate(offer, seconds, all), MAX_FIXED);
 
-	top_hz = fmin(top_hz, MAX_FIXED);
 	options->ranges[OPT_LINE_RATE].max = SANE_FIX(top_hz);
 	if (options->values[OPT_LINE_RATE] >= 0)
 		options->values[OPT_LINE_RATE] = SANE_FIX(fmin(options->rate_hz, top_hz));

@@ -78,7 +78,7 @@ def main(folder: Path) -> int:
     text, cover = typeset()
     grain = np.random.default_rng(1).normal(1, GRAIN, cover.shape)
     sensor = Sensor(width=WIDTH, noise_mv=3)
-    losses = []
+    shares = []
     print(f"Percent of {len(text)} characters that are read right\n  {'':8}{'gray':>8}  line art")
     with Machine(FrontEnd(sensor)) as host:
         assert host.run("afe-calibrate -q -o a.cal").status == 0
@@ -87,8 +87,10 @@ def main(folder: Path) -> int:
             gray, lineart = (share_read(host, mode, text, folder / f"{name}-{mode}.png")
                              for mode in ("Gray", "Lineart"))
             print(f"  {name:8}{100 * gray:8.2f}{100 * lineart:10.2f}")
-            losses.append(gray - lineart)
-    return 0 if verdict("Line art is read within 1 % as well", max(losses) <= MAX_LOSS) else 1
+            shares.append((gray, lineart))
+    grays, linearts = zip(*shares)
+    return 0 if verdict("Line art on any paper is read within 1 % as well as the best gray",
+                        max(grays) - min(linearts) <= MAX_LOSS) else 1
 
 
 if __name__ == "__main__":

@@ -18,5 +18,5 @@ def area_means(page: Floats, optical: int, dpi: int) -> Floats:
         edges = np.arange(count * dpi // optical + 1) * optical / dpi
         return np.diff((edges[:, None] - np.arange(count)).clip(0, 1), axis=0) * dpi / optical
 
-    return np.einsum("ay,bx,yxc->abc", weights(len(page)), weights(page.shape[1]), page,
-                     optimize=True)
+    rows = np.tensordot(weights(len(page)), page, 1)
+    return np.asarray(weights(page.shape[1]) @ rows)

@@ -19,18 +19,22 @@ static void fill_words(struct encoder *encoder, unsigned int in_bits)
 	}
 }
 
+static uint8_t srgb_byte(unsigned int code, unsigned int in_top)
+{
+	return lround(afe_to_srgb((double)code / in_top) * UINT8_MAX);
+}
+
 /* Most codes have their neighbor's value, so only the places where it changes are looked for. */
 static void fill_bytes(uint8_t *table, unsigned int in_bits)
 {
 	unsigned int in_top = (1U << in_bits) - 1;
 
 	for (unsigned int code = 0; code <= in_top;) {
-		long value = lround(afe_to_srgb((double)code / in_top) * UINT8_MAX);
+		uint8_t value = srgb_byte(code, in_top);
 		unsigned int last = code;
 
 		for (unsigned int step = 512; step; step /= 2)
-			if (last + step <= in_top &&
-			    lround(afe_to_srgb((double)(last + step) / in_top) * UINT8_MAX) == value)
+			if (last + step <= in_top && srgb_byte(last + step, in_top) == value)
 				last += step;
 
 		memset(table + code, value, last + 1 - code);

@@ -254,7 +254,7 @@ int area_add(struct pipeline *pipeline, const struct afe_scan_request *request)
 	struct afe_format *format = &pipeline->format;
 	unsigned int optical = request->optical_dpi ?: 1, dpi = request->dpi ?: 1;
 	unsigned int bin = optical / dpi, average = request->average ?: 1, left = request->left;
-	unsigned int most = left < format->width ? (format->width - left + 0ULL) * dpi / optical : 0;
+	unsigned int most = fmax((double)format->width - left, 0) * dpi / optical;
 
 	if (!area)
 		return -1;

@@ -13,7 +13,8 @@
 
 #include "scan/paper.h"
 
-/* These levels hold at a threshold of one half. Each is a share of the light. */
+/* The next four levels are shares of the light, and hold at a threshold of one half. */
+
 /* The faintest ink, relative to the paper. Grain and the print on the back are lighter. */
 #define FAINTEST_INK	0.8
 /* The edge of a stroke, on the way from its darkest pixel to the paper */
@@ -39,8 +40,8 @@ struct lineart {
 
 	/* Ink has more than @least_darkness, and more than @edge_share of its neighbors' peak. */
 	uint16_t least_darkness;
-	/* Both shares are in 1/65536. */
 	uint16_t edge_share;
+	/* OUTLINED_AREA at the scan's threshold. This share and @edge_share are in 1/65536. */
 	uint16_t outline_share;
 	/* DARKEST_PAPER in codes, and DARK_COLOR, both at the scan's threshold */
 	uint16_t black_level;

@@ -68,9 +68,9 @@ void paper_flush(struct paper *paper)
 		uint32_t mean[3] = { };
 
 		for (unsigned int n = 0; n < 3; n++) {
-			const uint32_t *sums = paper->sums + n % paper->colors * paper->width + left;
+			const uint32_t *sums = paper->sums + n % paper->colors * paper->width;
 
-			for (unsigned int x = 0; x < width; x++)
+			for (unsigned int x = left; x < left + width; x++)
 				mean[n] += sums[x];
 			mean[n] /= width * paper->summed;
 		}

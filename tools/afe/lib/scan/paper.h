@@ -9,7 +9,10 @@
 /* A gray below this share of white is black, and no paper in a shadow. */
 #define DARKEST_PAPER	0.12
 
-/* The last few rows of a grid of cells. A cell has its colors' mean on top of the three colors. */
+/*
+ * The last few rows of a grid of cells. A cell has four fields of 16 bits: red, green, blue, and
+ * at the top their mean. So of two cells, the lighter one is the larger number.
+ */
 struct cell_rows {
 	uint64_t *ring;
 	unsigned long long count;
@@ -21,7 +24,7 @@ struct paper {
 	unsigned int colors;
 	/* The side of a cell in pixels */
 	unsigned int cell;
-	/* paper_find() needs this many rows to have been added, from the one that it is given on. */
+	/* paper_find() needs this many added rows, counted from the row that it is given. */
 	unsigned int lookahead;
 
 	/* For each sample of the row that paper_find() was last given, the paper's level */

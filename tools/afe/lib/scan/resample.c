@@ -132,7 +132,7 @@ int resampler_init(struct resampler *r, struct pipeline *pipeline,
 	r->width = pipeline->format.width;
 	r->colors = pipeline->format.colors;
 	r->num_columns = sensor_pixels(request, r->width) * r->colors;
-	/* A pixel has the most taps if it starts as late in one of the sensor's pixels as it can. */
+	/* The most taps are those of a pixel that starts at the very end of a sensor's pixel. */
 	r->taps = howmany(r->to - 1 + r->from, r->to);
 
 	r->columns = pool_alloc(&pipeline->pool, r->num_columns + SPARE_SUMS, sizeof(uint32_t));

@@ -36,7 +36,8 @@ def size(host: Machine, options: str, conf: str) -> tuple[int, ...]:
 
 @pytest.mark.parametrize("conf, lines", [
     # The sensor is 212 mm wide, so the page has 297 mm.
-    ("resolution 24", 281), ("resolution 24\nlength 355.6", 336), ("resolution 24\nlength 127", 120),
+    ("resolution 24", 281), ("resolution 24\nlength 355.6", 336),
+    ("resolution 24\nlength 127", 120),
     # The sensor is 51 mm wide, or 508 mm.
     ("resolution 100", WIDTH), ("resolution 100\nlength 76.2", 300), ("resolution 10", WIDTH)])
 def test_the_default_area(host: Machine, conf: str, lines: int) -> None:
@@ -87,7 +88,7 @@ def load(host: Machine, sheets: int, script: str = FEEDER) -> str:
 @pytest.mark.parametrize("source, name, kind", [("", "Flatbed", "flatbed"),
                                                 ("source adf", "ADF", "sheetfed")])
 @pytest.mark.parametrize("program", [
-    "scanimage --format pnm --batch=%d.pnm", "scanimage --batch=%d.pnm --trigger free --mode Lineart",
+    "scanimage --format pnm --batch=%d.pnm", "scanimage --batch=%d.pnm --mode Lineart",
     "scanadf -o %d.pnm"])
 def test_a_batch_ends_with_the_paper(host: Machine, program: str, source: str, name: str,
                                      kind: str) -> None:
