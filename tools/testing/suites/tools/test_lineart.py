@@ -101,8 +101,11 @@ def test_a_stroke_of_one_pixel_stays(scan: Scan, dpi: int, ink: Floats) -> None:
 @pytest.mark.parametrize("highlighter", HIGHLIGHTERS)
 @pytest.mark.parametrize("options", ["", "--color-filter Green", "--color-filter Blue"])
 def test_print_under_a_highlighter(scan: Scan, highlighter: str, options: str) -> None:
-    page = draw(PRINT, BLACK, draw(AREA, HIGHLIGHTERS[highlighter]))
-    assert np.array_equal(scan(page, options), PRINT)
+    paper = draw(AREA, HIGHLIGHTERS[highlighter])
+    assert np.array_equal(scan(draw(PRINT, BLACK, paper), options), PRINT)
+    # Pencil is too light to be black by its level alone.
+    inner = scan(draw(PRINT, 0.45 * paper, paper), options)[AREA]
+    assert np.array_equal(inner, PRINT[AREA])
 
 
 @pytest.mark.parametrize("color", [PINK, light(255, 0, 255), INKS["orange"], INKS["light blue"]])
