@@ -93,7 +93,7 @@ def test_a_command_gets_the_terminal(host: Machine) -> None:
 
 
 @pytest.mark.parametrize("body, status, words", [
-    ("true", OK, ""), ("exit 7", FAILED, "'./motor start' failed with status 7"),
+    ("true", OK, ""), ("exit 6", FAILED, "'./motor start' failed with status 6"),
     ("kill -TERM $$", FAILED, "'./motor start' did not finish")])
 def test_commands_while_sigchld_is_ignored(host: Machine, body: str, status: int,
                                            words: str) -> None:
