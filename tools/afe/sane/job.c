@@ -11,7 +11,7 @@
 
 /*
  * Return how many of the picture's pixels two corners are apart, in whichever order they are.
- * Those start at the sensor's pixel *@first, and end before its pixel @end.
+ * The area starts at the sensor's pixel *@first, and ends before the sensor's pixel @end.
  */
 static unsigned int span(const struct options *options, enum option a, enum option b,
 			 unsigned int *first, double end)

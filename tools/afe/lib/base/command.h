@@ -21,7 +21,7 @@ struct scan_command {
 	/* The process that runs "stop" if this one dies, or 0, and the pipe that it reads */
 	pid_t standby;
 	int standby_fd;
-	/* The start has failed for want of paper, and has added no line for that. */
+	/* The start has found no paper. That failure adds no line to @why. */
 	bool no_paper;
 };
 

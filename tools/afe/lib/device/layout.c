@@ -75,7 +75,7 @@ unsigned int input_color(const struct afe_info *info, unsigned int input)
 }
 
 /* The input that gives a gray picture, or its first pixel where inputs take turns */
-unsigned int gray_input(const struct afe_info *info)
+static unsigned int gray_input(const struct afe_info *info)
 {
 	unsigned int planes[3];
 

@@ -29,7 +29,6 @@ struct layout {
 
 int find_input(const struct afe_device *dev, const char *name);
 unsigned int input_color(const struct afe_info *info, unsigned int input);
-unsigned int gray_input(const struct afe_info *info);
 int layout_init(struct layout *layout, const struct afe_device *dev,
 		const struct afe_geometry *line, const char *input, bool gray);
 

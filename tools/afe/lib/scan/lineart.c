@@ -91,7 +91,7 @@ static inline uint16_t higher(uint16_t a, uint16_t b)
 	return a > b ? a : b;
 }
 
-/* Scale the row's colors to 16 bits and part them, and find each pixel's luminance. */
+/* Split the row into one plane of 16 bits for each color, and find each pixel's luminance. */
 ROW_LOOP static void keep_row(uint16_t *restrict planes, uint16_t *restrict luminances,
 			      const uint16_t *restrict row, const struct lineart *art)
 {

@@ -4,7 +4,7 @@
 
 #include "scan/stage.h"
 
-/* The darkness of black ink. That of the paper is 0. */
+/* The darkness of black ink, on a scale where the paper has 0 */
 #define FULL_DARKNESS	1024
 /* A gray below this share of white is black, and no paper in a shadow. */
 #define DARKEST_PAPER	0.12
