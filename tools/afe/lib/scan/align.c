@@ -79,11 +79,6 @@ static inline uint16_t choose(uint16_t mask, uint16_t set, uint16_t clear)
 	return mask ? set : clear;
 }
 
-static inline uint16_t share(uint16_t value, uint16_t weight)
-{
-	return (uint32_t)value * weight >> 16;
-}
-
 /* Both shares are rounded down, so their difference is less than one step off. */
 static inline uint16_t mix(const struct sources *from, size_t at, const struct pattern *pattern,
 			   size_t i, bool between)
@@ -95,7 +90,7 @@ static inline uint16_t mix(const struct sources *from, size_t at, const struct p
 	early = choose(pattern->last[i], between ? from->last_early[at] : newest, early);
 	from->oldest[at] = newest;
 
-	return between ? early - share(early, weight) + share(late, weight) : early;
+	return between ? early - share_of(early, weight) + share_of(late, weight) : early;
 }
 
 static inline void mix_row(uint16_t *out, struct sources from, struct pattern pattern,

@@ -2,7 +2,7 @@
 /*
  * Make line art: decide for each pixel whether it is ink.
  *
- * A pixel's darkness is how far it lies below the paper, in the color where that is furthest.
+ * A pixel's darkness is how far it lies below the paper, in the color that is darkened most.
  * A thin stroke is spread over two pixels and has half of its darkness in each. So a pixel is
  * judged against the darkest of its neighbors, and not against black.
  */
@@ -79,11 +79,6 @@ static uint16_t *luminances_of(const struct lineart *art, unsigned long long row
 static uint16_t *darknesses_of(const struct lineart *art, unsigned long long row)
 {
 	return art->darknesses + row % 3 * padded_width(art) + art->outline;
-}
-
-static inline uint16_t share_of(uint16_t value, uint16_t share)
-{
-	return (uint32_t)value * share >> 16;
 }
 
 static inline uint16_t higher(uint16_t a, uint16_t b)

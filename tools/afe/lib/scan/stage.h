@@ -46,6 +46,12 @@ struct pipeline {
 	char wrong[AFE_ENDING_SIZE / 2];
 };
 
+/* Return @value times @share / 65536, rounded down. */
+static inline uint16_t share_of(uint16_t value, uint16_t share)
+{
+	return (uint32_t)value * share >> 16;
+}
+
 /* Return how many of the sensor's pixels the first @count pixels of the picture touch. */
 static inline unsigned long long sensor_pixels(const struct afe_scan_request *request,
 					       unsigned long long count)
