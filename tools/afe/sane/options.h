@@ -54,7 +54,7 @@ struct options {
 	/*
 	 * The line rate that the application or afe.conf has asked for, or -1. The option shows
 	 * the nearest rate that is possible, but any other than the motor's would stretch the
-	 * picture. So this one stays, for a later option to allow or for the scan to refuse.
+	 * picture. So @rate_hz stays, for a later option to allow or for the scan to refuse.
 	 */
 	double rate_hz;
 

@@ -17,6 +17,7 @@
 /* The closing removes strokes of up to twice this width. */
 #define RADIUS_INCHES	0.04
 
+/* A ring holds the window of the wider filter, and one row of cells that has come early. */
 static unsigned int ring_rows(const struct paper *paper)
 {
 	return 2 * paper->radius + 4;

@@ -59,7 +59,7 @@ static void weigh_colors(uint32_t *restrict sums, const uint32_t *restrict colum
 	}
 }
 
-/* Two thirds is the only such ratio that sensors of 300 and 600 dpi need. It takes no table. */
+/* Sensors of 300 and 600 dpi need only one uneven ratio, two thirds, which takes no table. */
 static void weigh_two_thirds(uint32_t *restrict sums, const uint32_t *restrict columns,
 			     size_t width)
 {
