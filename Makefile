@@ -41,9 +41,8 @@ KBUILD	= -C $(KDIR) M=$(CURDIR)
 AFE	= -C tools/afe O=../../build/tools/$(shell $(CC) -dumpmachine) CC='$(CC)' \
 	  PREFIX='$(PREFIX)'
 
-HAVE_LIBIIO = $(shell echo 'int main(void) { return !iio_create_default_context(); }' | \
-	$(CC) $(CPPFLAGS) $(CFLAGS) -include iio.h -x c - $(LDFLAGS) -liio -o /dev/null \
-	2>/dev/null && echo y)
+HAVE_LIBIIO = $(shell MAKEFLAGS= $(MAKE) -s $(AFE) CPPFLAGS='$(CPPFLAGS) $(CFLAGS)' \
+	LDFLAGS='$(LDFLAGS)' libiio-version)
 NO_LIBIIO = $(CC) finds no libiio. Install libiio-dev for its target, or point \
 	CPPFLAGS and LDFLAGS at it
 

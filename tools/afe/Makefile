@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0
 # libafe, afe-capture, afe-calibrate and the SANE backend. They need a C compiler
-# and libiio 0.x. PNG, TIFF and the backend are left out if their files are missing.
+# and libiio. PNG, TIFF and the backend are left out if their files are missing.
 
 VERSION := $(shell sed -En '1s/.*[(](.*)[)].*/\1/p' ../../debian/changelog)
 
@@ -23,17 +23,28 @@ SANE_CONFDIR ?= /etc/sane.d
 # $(call have,HEADER,NAME,LIBRARY) is y if a program that uses NAME links.
 have = $(shell echo 'int main(void) { return !$(2); }' | $(CC) $(CPPFLAGS) -include $(1) \
 	-x c - $(LDFLAGS) $(3) -o /dev/null 2>/dev/null && echo y)
+# The major version of libiio, or nothing. libiio 1.0 goes first, as its libiio.so.0 may hide that
+# of 0.x at run time. It is linked by its file's name, as the libiio.so of 0.x may hide its own.
+libiio_header_0 := iio.h
+libiio_header_1 := iio/iio.h
+libiio_library_0 := -liio
+libiio_library_1 := -l:libiio.so.1
+have_libiio = $(call have,$(libiio_header_$(1)),$(2),$(libiio_library_$(1)))
+LIBIIO := $(if $(call have_libiio,1,iio_create_channels_mask(1)),1,$(if \
+	$(call have_libiio,0,iio_create_default_context()),0))
 PNG := $(call have,png.h,png_access_version_number(),-lpng)
 TIFF := $(call have,tiffio.h,TIFFOpenOptionsAlloc(),-ltiff)
 SANE := $(call have,sane/sane.h,SANE_CURRENT_MAJOR)
 
 override CPPFLAGS += -Iinclude -Ilib -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -DVERSION='"$(VERSION)"' \
-	-DSANE_CONFDIR='"$(SANE_CONFDIR)"' $(if $(PNG),-DHAVE_PNG) $(if $(TIFF),-DHAVE_TIFF)
+	-DSANE_CONFDIR='"$(SANE_CONFDIR)"' $(if $(PNG),-DHAVE_PNG) $(if $(TIFF),-DHAVE_TIFF) \
+	-DLIBIIO_HEADER='<$(libiio_header_$(LIBIIO))>'
 override CFLAGS := -std=gnu11 -Wall -Wextra -Wno-unused-parameter -pthread -fPIC \
 	-fvisibility=hidden -ftree-vectorize $(CFLAGS)
-override LDLIBS += -liio -lm
+override LDLIBS += $(libiio_library_$(LIBIIO)) -lm
 
-left_out := $(if $(PNG),,lib/image/png.c) $(if $(TIFF),,lib/image/tiff.c)
+left_out := $(if $(PNG),,lib/image/png.c) $(if $(TIFF),,lib/image/tiff.c) \
+	$(filter-out %-$(LIBIIO).c,$(wildcard lib/device/libiio-*.c))
 lib := $(filter-out $(left_out),$(sort $(wildcard lib/*/*.c)))
 objects = $(patsubst %,$(O)/$(1)/%.o,$(2))
 
@@ -61,8 +72,9 @@ $(backend): $(call objects,sane,backend config devices job options reader report
 	$(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-soname,$(@F),-z,nodelete -o $@ $^ $(LDLIBS)
 
 # The name of this file changes when a library comes or goes, and all is built again.
-features := $(O)/features.png-$(PNG).tiff-$(TIFF)
+features := $(O)/features.libiio-$(LIBIIO).png-$(PNG).tiff-$(TIFF)
 $(features):
+	$(if $(LIBIIO),,$(error $(CC) finds no libiio))
 	@mkdir -p $(O)
 	@$(RM) $(O)/features.*
 	@touch $@
@@ -82,8 +94,12 @@ ifneq ($(SANE),)
 		$(INSTALL) -m 644 sane/afe.conf "$(DESTDIR)$(SANE_CONFDIR)"
 endif
 
+# The Makefile at the top asks for this.
+libiio-version:
+	@echo $(LIBIIO)
+
 clean:
 	$(RM) $(tools) $(backend) $(O)/libafe.a $(O)/features.* \
 		$(O)/lib/*/*.o $(O)/cli/*.o $(O)/sane/*.o
 
-.PHONY: all install clean
+.PHONY: all install libiio-version clean

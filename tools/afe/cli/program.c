@@ -14,9 +14,12 @@
 #include "program.h"
 
 #define SAME_SIGNAL_S	0.1
+/* After a second signal, the program has this long to tidy up. */
+#define LAST_GRACE_S	2
 
-/* The signal handler uses this too. */
+/* The signal handlers use these too. */
 static struct afe *afe;
+static sig_atomic_t second_signal;
 /* The real standard error */
 static FILE *messages;
 
@@ -82,6 +85,13 @@ struct afe *program_start(struct afe_callbacks *callbacks, bool quiet)
 	return afe;
 }
 
+/* End the program, whatever it waits for. The standby shell then sees to the stop command. */
+static void on_alarm(int number)
+{
+	signal(second_signal, SIG_DFL);
+	raise(second_signal);
+}
+
 /*
  * The first signal cancels and a later one aborts. timeout(1) and shells send theirs
  * twice, so one that comes right after the first is taken for the same.
@@ -99,10 +109,14 @@ static void on_signal(int number)
 	now_s = now.tv_sec + now.tv_nsec / 1e9;
 	if (!afe_cancelled(afe))
 		first_s = now_s;
-	if (now_s - first_s > SAME_SIGNAL_S)
-		afe_abort(afe);
-	else
-		afe_cancel(afe);
+	afe_cancel(afe);
+	if (now_s - first_s <= SAME_SIGNAL_S || second_signal)
+		return;
+
+	second_signal = number;
+	afe_abort(afe);
+	signal(SIGALRM, on_alarm);
+	alarm(LAST_GRACE_S);
 }
 
 /*

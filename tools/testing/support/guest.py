@@ -135,6 +135,11 @@ class Board:
         return dict(zip(words[::2], map(int, words[1::2])))
 
 
+def as_user(name: str) -> str:
+    """Return what stands in for "su NAME -c", which this busybox lacks."""
+    return f"start-stop-daemon -S -p /none -c {name} -x /bin/sh -- -c"
+
+
 def parse_registers(text: str) -> dict[int, int]:
     pairs = (line.split(": ") for line in text.splitlines())
     return {int(reg, 16): int(value, 16) for reg, value in pairs}

@@ -179,6 +179,7 @@ static ssize_t wm8199_error_read(struct iio_dev *indio_dev, uintptr_t private,
 		[WM8199_ERROR_LATE_LINE] = "late-line",
 		[WM8199_ERROR_SUSPEND] = "suspend",
 		[WM8199_ERROR_POSITION] = "lost-position",
+		[WM8199_ERROR_CANCELED] = "canceled",
 	};
 	struct wm8199_state *st = iio_priv(indio_dev);
 	enum wm8199_error error;
@@ -186,6 +187,30 @@ static ssize_t wm8199_error_read(struct iio_dev *indio_dev, uintptr_t private,
 	wm8199_ring_filled(&st->ring, &error);
 
 	return sysfs_emit(buf, "%s\n", names[error]);
+}
+
+/* iiod hides buffer/enable, and its clients have no other way to end a read that waits. */
+static ssize_t wm8199_error_write(struct iio_dev *indio_dev, uintptr_t private,
+				  const struct iio_chan_spec *chan, const char *buf, size_t len)
+{
+	struct wm8199_state *st = iio_priv(indio_dev);
+
+	if (!sysfs_streq(buf, "canceled"))
+		return -EINVAL;
+
+	wm8199_ring_fail(&st->ring, WM8199_ERROR_CANCELED);
+	wm8199_buffer_cancel(st);
+
+	return len;
+}
+
+/* libiio 1.0 takes in_voltageY_label out of the attributes, and its older clients never get it. */
+static ssize_t wm8199_label_read(struct iio_dev *indio_dev, uintptr_t private,
+				 const struct iio_chan_spec *chan, char *buf)
+{
+	struct wm8199_state *st = iio_priv(indio_dev);
+
+	return sysfs_emit(buf, "%s\n", st->board.labels[chan->channel]);
 }
 
 static ssize_t wm8199_overrange_read(struct iio_dev *indio_dev, uintptr_t private,
@@ -275,7 +300,7 @@ const struct iio_chan_spec_ext_info *devm_wm8199_ext_info(struct wm8199_state *s
 		WM8199_LINE_ATTR("line_masked_start", masked.start),
 		WM8199_LINE_ATTR("line_masked_length", masked.length),
 		WM8199_LINE_ATTR("line_row_distance", row_distance),
-		WM8199_ATTR("stream_error", wm8199_error_read, NULL, 0),
+		WM8199_ATTR("stream_error", wm8199_error_read, wm8199_error_write, 0),
 		WM8199_ATTR("stream_count", wm8199_streams_read, NULL, 0),
 		WM8199_ATTR("stream_in_use", wm8199_in_use_read, NULL, 0),
 		WM8199_ATTR("stream_all_channels", wm8199_all_channels_read, NULL, 0),
@@ -286,6 +311,11 @@ const struct iio_chan_spec_ext_info *devm_wm8199_ext_info(struct wm8199_state *s
 			.name = "calibbias_scale",
 			.shared = IIO_SHARED_BY_TYPE,
 			.read = wm8199_offset_step_read,
+		},
+		{
+			.name = "label_text",
+			.shared = IIO_SEPARATE,
+			.read = wm8199_label_read,
 		},
 	};
 	/* The last three are for external_clamp_level, overrange_count and the end mark. */

@@ -87,6 +87,7 @@ int devm_wm8199_iio_register(struct device *dev, struct iio_dev *indio_dev);
 unsigned int wm8199_buffer_length(struct wm8199_state *st);
 bool wm8199_buffer_is_open(struct iio_dev *indio_dev);
 void wm8199_buffer_wake(struct wm8199_state *st, bool failed);
+void wm8199_buffer_cancel(struct wm8199_state *st);
 int wm8199_buffer_flush(struct iio_dev *indio_dev, unsigned int count);
 
 /* channels.c */

@@ -176,10 +176,10 @@ bool worker_wait(struct worker *worker, int cancel_fd, double seconds, ssize_t *
 }
 
 /*
- * End the thread, whose last act is to call @release. If the thread is still
- * busy, it is left to do so by itself whenever its job or tick returns.
+ * End the thread, whose last act is to call @release. Without @wait, or if the thread is
+ * still busy, it is left to do so by itself whenever its job or tick returns.
  */
-void worker_free(struct worker *worker, void (*release)(void *data))
+void worker_free(struct worker *worker, void (*release)(void *data), bool wait)
 {
 	pthread_t thread = worker->thread;
 	bool busy;
@@ -191,7 +191,7 @@ void worker_free(struct worker *worker, void (*release)(void *data))
 	eventfd_write(worker->wake_fd, 1);
 	pthread_mutex_unlock(&worker->lock);
 
-	if (busy)
+	if (busy || !wait)
 		pthread_detach(thread);
 	else
 		pthread_join(thread, NULL);

@@ -96,7 +96,7 @@ static int take_lock(struct afe_device *dev)
 static int open_buffer(struct afe_device *dev, unsigned int input_mask, size_t scans,
 		       double timeout_s)
 {
-	int ret = link_start(dev->link, input_mask, scans, timeout_s);
+	int ret = link_start(dev->link, input_mask, scans, timeout_s, dev->triggered);
 	bool several = input_mask & (input_mask - 1);
 
 	if (!ret)
@@ -121,6 +121,15 @@ static int open_buffer(struct afe_device *dev, unsigned int input_mask, size_t s
 }
 
 /*
+ * Have the driver stop the capture hardware, and fail any read that waits. iiod 1.0 does not
+ * close a stream while such a read lasts, and libiio 1.0 cannot cancel one.
+ */
+void device_cancel_stream(struct afe_device *dev)
+{
+	link_set(dev->link, "stream_error", "canceled");
+}
+
+/*
  * End the stream that a killed reader has left behind. The write of a mode in
  * device_is_streaming() also takes back a next_stream_raw that was left in debugfs.
  */
@@ -131,8 +140,9 @@ static int end_stale_stream(struct afe_device *dev)
 	if (ret <= 0)
 		return ret ? cannot_read(dev, ret) : 0;
 
-	if (open_buffer(dev, 1, 1, 0))
+	if (open_buffer(dev, 1, 1, TIMEOUT_S))
 		return -1;
+	device_cancel_stream(dev);
 	link_stop(dev->link);
 
 	return wait_until_idle(dev);

@@ -48,12 +48,27 @@ static int check_drivers(struct afe_device *dev)
 	return 0;
 }
 
+/* Which client sees in_voltageY_label depends on the versions of libiio at both ends. */
+static int read_labels(struct afe_device *dev)
+{
+	char label[AFE_WORD_SIZE];
+
+	for (unsigned int i = 0; i < dev->info.num_inputs; i++) {
+		if (get_text(dev, input_attr(dev, i, "label_text").text, label))
+			return -1;
+		/* A label will stand within a line of a message or a header. */
+		escape_text(dev->info.inputs[i].label, AFE_WORD_SIZE, label, KEEP_UTF8);
+	}
+
+	return 0;
+}
+
 static int describe(struct afe_device *dev)
 {
 	struct afe_info *info = &dev->info;
 	struct afe_geometry *line = &info->line;
 
-	if (link_describe(dev->link, info) || check_drivers(dev) ||
+	if (link_describe(dev->link, info) || check_drivers(dev) || read_labels(dev) ||
 	    read_pixels(dev, "line_length", &line->length) ||
 	    read_pixels(dev, "line_interleave", &info->interleave) ||
 	    read_pixels(dev, "line_active_start", &line->active_start) ||
@@ -178,4 +193,17 @@ void afe_device_close(struct afe_device *dev)
 const struct afe_info *afe_device_info(const struct afe_device *dev)
 {
 	return &dev->info;
+}
+
+int afe_device_node(struct afe_device *dev, char node[AFE_NODE_SIZE])
+{
+	char text[AFE_NODE_SIZE];
+	int ret = link_get_long(dev->link, "fwnode_path", text, sizeof(text));
+
+	if (ret)
+		return afe_fail(dev->afe, "%s: cannot read fwnode_path: %s", dev->info.name,
+				error_text(-ret));
+	escape_text(node, AFE_NODE_SIZE, text, 0);
+
+	return 0;
 }

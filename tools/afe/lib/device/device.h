@@ -4,6 +4,9 @@
 
 #include "device/link.h"
 
+/* A source has stopped when it is silent for this long plus so many lines. */
+#define TIMEOUT_S	2
+#define TIMEOUT_LINES	3
 /* iiod ends a stream a little after it has confirmed that. */
 #define IIOD_CLOSE_S	1.0
 #define IIOD_POLL_S	0.01
@@ -78,6 +81,7 @@ int set_text(struct afe_device *dev, const char *attr, const char *value);
 int device_claim(struct afe_device *dev);
 int device_restore(struct afe_device *dev);
 int device_is_streaming(struct afe_device *dev);
+void device_cancel_stream(struct afe_device *dev);
 int device_start(struct afe_device *dev, unsigned int input_mask, size_t scans, double timeout_s);
 
 #endif

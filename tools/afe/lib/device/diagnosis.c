@@ -20,6 +20,7 @@ static const char *explain(const char *stream_error)
 		{ "late-line", "the color was switched too late for a line" },
 		{ "lost-position", "the driver could not look at the DMA ring for a whole lap" },
 		{ "suspend", "the system went to sleep" },
+		{ "canceled", "another program canceled the stream" },
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(meanings); i++)

@@ -70,10 +70,9 @@ static int add_input(struct link *link, struct afe_info *info, struct iio_channe
 	link->other_endian = format->is_be != (BYTE_ORDER == BIG_ENDIAN);
 	link->channels[info->num_inputs++] = channel;
 	link->num_channels = info->num_inputs;
-
 	copy_string(input->id, AFE_WORD_SIZE, iio_channel_get_id(channel));
 
-	return find_label(link, input);
+	return 0;
 }
 
 /* A line timer is an IIO device of its own, which names its front end. */
@@ -104,7 +103,7 @@ static int find_timer(struct link *link, struct afe_info *info)
 	return 0;
 }
 
-/* Fill in the names and inputs of the selected device. */
+/* Fill in the names of the selected device, and its inputs without their labels. */
 int link_describe(struct link *link, struct afe_info *info)
 {
 	*info = (struct afe_info) { .remote = link->remote };

@@ -27,10 +27,12 @@ int stream_take(struct stream *stream, size_t count, uint16_t *dst)
 	return 0;
 }
 
-/* Call stream_stop(), and leave a message if it fails. */
+/* Stop the stream and close it, and leave a message if that fails. */
 int stream_end(struct stream *stream)
 {
 	int ret = stream_stop(stream);
+
+	ret = stream_close(stream) ?: ret;
 
 	return ret ? cannot_read(stream->plan.dev, ret) : 0;
 }

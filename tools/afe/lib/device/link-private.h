@@ -2,27 +2,28 @@
 #ifndef AFE_LINK_PRIVATE_H
 #define AFE_LINK_PRIVATE_H
 
-#include <iio.h>
-
 #include "base/worker.h"
+#include "device/libiio.h"
 #include "device/link.h"
 
 /* iiod reports a time-out of the source this much late at most. */
 #define MARGIN_S	1.0
+/* The longest that link_read() waits */
+#define POLL_S		0.1
 
 struct link {
 	struct afe *afe;
-	/* As the user gave it, or NULL */
+	/* As the user gave it, or else "local:" */
 	char *uri;
 	bool remote;
 	/* iiod has gone or did not answer, so every further call fails at once. */
 	bool broken;
 	/* The control thread has the heartbeat, and makes iiod's calls for attributes. */
 	struct worker *control;
-	/* The transfer thread makes the calls for a buffer that has no descriptor. */
+	/* The transfer thread waits for a stream from iiod. */
 	struct worker *transfer;
-	/* The heartbeat writes @beat to the timer's @beat_attr. */
-	const char *beat_attr;
+	/* The heartbeat writes @beat to @beat_attr. */
+	struct libiio_attr beat_attr;
 	const char *beat;
 	/* The link's owner and its threads. The last of them frees it. */
 	atomic_uint users;
@@ -38,29 +39,32 @@ struct link {
 	unsigned int num_channels;
 	bool other_endian;
 
-	struct iio_buffer *buffer;
-	/* The buffer's descriptor, or a negative number if libiio does not give one */
-	int fd;
-	/* What holds the stream: @fd, or the socket to iiod, or else -1 */
+	/* What holds the stream: the device node, or the socket to iiod, or else -1 */
 	int stream_fd;
+	/* The stream through iiod, and whether that needs a libiio_stop() */
+	struct libiio_stream stream;
+	bool streaming;
+	/* The time-out that iiod was last given, and when */
 	double timeout_s;
 	double renewed_s;
-
-	/* The arguments and results of a call */
-	struct iio_device *owner;
-	struct iio_channel *channel;
-	const char *attr;
-	bool debug;
-	char text[1024];
-	size_t scans;
 	/* Whether the transfer thread has a refill, and the time spent waiting for that refill */
 	bool reading;
 	double waited_s;
+
+	/* The arguments and the result of a call for an attribute */
+	struct libiio_attr attr;
+	char text[1024];
 };
 
+/* link.c */
 int link_add_thread(struct link *link, struct worker **worker);
+bool link_await(struct link *link, struct worker *worker, ssize_t *result);
 ssize_t link_call(struct link *link, struct worker *worker, ssize_t (*job)(void *data));
 int link_set_timeout(struct link *link, double timeout_s);
-int find_label(struct link *link, struct afe_input *input);
+
+/* local.c */
+int local_start(struct link *link, unsigned int input_mask, size_t scans);
+ssize_t local_read(struct link *link, void *dst, size_t size, int cancel_fd);
+void local_stop(struct link *link);
 
 #endif

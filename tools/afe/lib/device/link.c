@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The way to a device through libiio 0.x, which only the users of link-private.h call.
+ * The way to a device through libiio, which only the users of link-private.h call.
  *
  * Nothing ends libiio's wait for an answer from iiod, and each call waits out a
  * time-out of its own. So a thread makes those calls, and is left behind if
@@ -11,7 +11,6 @@
  */
 
 #include <errno.h>
-#include <fcntl.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -22,16 +21,14 @@
 #define DEFAULT_WAIT_S	5.0
 /* After a cancel, a call has this long to finish. */
 #define CALL_GRACE_S	0.8
+/* libiio's speed for a serial: URI that names none */
+#define DEFAULT_BAUD	115200
 
 static ssize_t do_connect(void *data)
 {
 	struct link *link = data;
 
-	/* libiio cuts the port off the string that it is given. */
-	link->context = link->uri ? iio_create_context_from_uri(strdupa(link->uri)) :
-				    iio_create_default_context();
-
-	return link->context ? 0 : -(errno ?: EIO);
+	return libiio_connect(&link->context, link->uri);
 }
 
 static ssize_t do_set_timeout(void *data)
@@ -39,7 +36,7 @@ static ssize_t do_set_timeout(void *data)
 	struct link *link = data;
 
 	/* libiio gives iiod half of the time. */
-	return iio_context_set_timeout(link->context, link->timeout_s * 1000 * (1 + link->remote));
+	return iio_context_set_timeout(link->context, link->timeout_s * 2000);
 }
 
 static void release(void *data)
@@ -49,11 +46,7 @@ static void release(void *data)
 	if (--link->users)
 		return;
 
-	/* Without this, libiio would wait for iiod to confirm the end of the stream. */
-	if (link->buffer) {
-		iio_buffer_cancel(link->buffer);
-		iio_buffer_destroy(link->buffer);
-	}
+	libiio_stop(&link->stream);
 	if (link->context)
 		iio_context_destroy(link->context);
 	free(link->uri);
@@ -74,6 +67,13 @@ int link_add_thread(struct link *link, struct worker **worker)
 	return 0;
 }
 
+/* Wait for the @result of the @worker's job. Return false if iiod does not answer in time. */
+bool link_await(struct link *link, struct worker *worker, ssize_t *result)
+{
+	return worker_wait(worker, link->afe->cancel_fd, link->wait_s, result) ||
+	       (afe_cancelled(link->afe) && worker_wait(worker, -1, CALL_GRACE_S, result));
+}
+
 /* Return what @job returns, or -errno if it was left behind. Without a @worker it runs here. */
 ssize_t link_call(struct link *link, struct worker *worker, ssize_t (*job)(void *data))
 {
@@ -85,14 +85,13 @@ ssize_t link_call(struct link *link, struct worker *worker, ssize_t (*job)(void 
 		return job(link);
 
 	worker_submit(worker, job);
-	if (!worker_wait(worker, link->afe->cancel_fd, link->wait_s, &ret) &&
-	    !(afe_cancelled(link->afe) && worker_wait(worker, -1, CALL_GRACE_S, &ret))) {
+	if (!link_await(link, worker, &ret)) {
 		link->broken = true;
 		return afe_cancelled(link->afe) ? -EINTR : -ETIMEDOUT;
 	}
 
-	/* -EPIPE is also what libiio makes of its own time-out. */
-	link->broken = ret == -EPIPE || ret == -ECONNRESET;
+	/* libiio's own time-out is -EPIPE in version 0.x, and -ETIMEDOUT in 1.0. */
+	link->broken = ret == -EPIPE || ret == -ECONNRESET || ret == -ETIMEDOUT;
 
 	return ret;
 }
@@ -113,8 +112,9 @@ int link_set_timeout(struct link *link, double timeout_s)
 	return control_call(link, do_set_timeout);
 }
 
-static void explain_no_context(struct link *link, const char *place, int error)
+static void explain_no_context(struct link *link, int error)
 {
+	const char *place = link->uri;
 	char why[128];
 
 	/* Only libiio knows its codes for a host that cannot be resolved. */
@@ -123,7 +123,7 @@ static void explain_no_context(struct link *link, const char *place, int error)
 	else
 		iio_strerror(error, why, sizeof(why));
 
-	if (link->uri && !strchr(place, ':'))
+	if (!strchr(place, ':'))
 		invalid(link->afe, "'%s' is no URI; try ip:%s", place, place);
 	else
 		afe_fail_as(link->afe, link->remote ? AFE_FAILED : AFE_NO_DEVICE,
@@ -134,9 +134,15 @@ static void explain_no_context(struct link *link, const char *place, int error)
 struct link *link_open(struct afe *afe, const struct afe_address *address)
 {
 	const char *place = address->uri ?: getenv("IIOD_REMOTE");
-	struct link *link = zalloc(afe, 1, sizeof(*link));
+	struct link *link;
 	int ret;
 
+	if (libiio_refusal()) {
+		afe_fail(afe, "%s", libiio_refusal());
+		return NULL;
+	}
+
+	link = zalloc(afe, 1, sizeof(*link));
 	if (!link)
 		return NULL;
 
@@ -147,13 +153,8 @@ struct link *link_open(struct afe *afe, const struct afe_address *address)
 	link->idle_wait_s = fmax(address->timeout_s, DEFAULT_WAIT_S) + MARGIN_S;
 	link->wait_s = link->idle_wait_s;
 
-	if (address->uri) {
-		link->uri = new_text(afe, "%s", address->uri);
-		if (!link->uri)
-			goto err_close;
-	}
-
-	if (link->remote && link_add_thread(link, &link->control))
+	link->uri = new_text(afe, "%s", place ?: "local:");
+	if (!link->uri || (link->remote && link_add_thread(link, &link->control)))
 		goto err_close;
 
 	ret = control_call(link, do_connect);
@@ -161,7 +162,7 @@ struct link *link_open(struct afe *afe, const struct afe_address *address)
 	if (!ret && link->remote && address->timeout_s > DEFAULT_WAIT_S)
 		ret = link_set_timeout(link, address->timeout_s);
 	if (ret && place) {
-		explain_no_context(link, place, -ret);
+		explain_no_context(link, -ret);
 		goto err_close;
 	}
 
@@ -173,13 +174,17 @@ err_close:
 	return NULL;
 }
 
+/* Closing a stream waits for iiod, so the threads of a broken link are left to do that alone. */
 void link_close(struct link *link)
 {
-	if (link->control)
-		worker_free(link->control, release);
-	if (link->transfer)
-		worker_free(link->transfer, release);
+	struct worker *control = link->control, *transfer = link->transfer;
+	bool wait = !link->broken && !link->streaming;
+
 	release(link);
+	if (control)
+		worker_free(control, release, wait);
+	if (transfer)
+		worker_free(transfer, release, wait);
 }
 
 bool link_is_broken(const struct link *link)
@@ -189,62 +194,60 @@ bool link_is_broken(const struct link *link)
 
 const char *link_uri(const struct link *link)
 {
-	return link->uri ?: iio_context_get_attr_value(link->context, "uri") ?: "";
+	return link->uri;
+}
+
+/* Return the speed in a URI such as serial:/dev/ttyUSB0,921600, or 0 for another kind of URI. */
+double link_baud(const struct link *link)
+{
+	const char *port = afe_after(link->uri, "serial:");
+	const char *speed = port ? strchr(port, ',') : NULL;
+
+	return port ? (speed ? strtoul(speed + 1, NULL, 10) : 0) ?: DEFAULT_BAUD : 0;
 }
 
 static ssize_t do_get(void *data)
 {
 	struct link *link = data;
-	size_t size = sizeof(link->text);
 
-	if (link->debug)
-		return iio_device_debug_attr_read(link->iio, link->attr, link->text, size);
-	if (link->channel)
-		return iio_channel_attr_read(link->channel, link->attr, link->text, size);
-
-	return iio_device_attr_read(link->owner, link->attr, link->text, size);
+	return libiio_read_attr(&link->attr, link->text, sizeof(link->text));
 }
 
 static ssize_t do_set(void *data)
 {
 	struct link *link = data;
 
-	if (link->debug)
-		return iio_device_debug_attr_write(link->iio, link->attr, link->text);
-	if (link->channel)
-		return iio_channel_attr_write(link->channel, link->attr, link->text);
-
-	return iio_device_attr_write(link->owner, link->attr, link->text);
+	return libiio_write_attr(&link->attr, link->text);
 }
 
-/* Make @attr the argument of the next call. */
-static int find_attr(struct link *link, const char *attr)
+static struct libiio_attr name_attr(const struct link *link, const char *attr)
 {
 	const char *debug_name = afe_after(attr, DEBUG_ATTR(""));
 	const char *timer_name = afe_after(attr, TIMER_ATTR(""));
+	struct libiio_attr named = { timer_name ? link->timer : link->iio, .debug = !!debug_name };
 
-	if (link->broken)
-		return -EPIPE;
+	copy_string(named.file, sizeof(named.file), debug_name ?: timer_name ?: attr);
 
-	link->debug = !!debug_name;
-	if (link->debug) {
-		link->attr = iio_device_find_debug_attr(link->iio, debug_name);
-		return link->attr ? 0 : -ENOENT;
-	}
-
-	link->owner = timer_name ? link->timer : link->iio;
-	if (!link->owner ||
-	    iio_device_identify_filename(link->owner, timer_name ?: attr, &link->channel,
-					 &link->attr))
-		return -ENOENT;
-
-	return 0;
+	return named;
 }
 
 /* Look @attr up in the list that the link got when it was opened, without reading the device. */
 bool link_lacks(struct link *link, const char *attr)
 {
-	return find_attr(link, attr) == -ENOENT;
+	struct libiio_attr named = name_attr(link, attr);
+
+	return !named.dev || !libiio_has_attr(&named);
+}
+
+/* Make @attr the argument of the next call. */
+static int find_attr(struct link *link, const char *attr)
+{
+	if (link->broken)
+		return -EPIPE;
+
+	link->attr = name_attr(link, attr);
+
+	return link->attr.dev ? 0 : -ENOENT;
 }
 
 int link_get_long(struct link *link, const char *attr, char *value, size_t size)
@@ -277,16 +280,16 @@ static void beat(void *data)
 {
 	struct link *link = data;
 
-	iio_device_attr_write(link->timer, link->beat_attr, link->beat);
+	libiio_write_attr(&link->beat_attr, link->beat);
 }
 
-/* Keep writing @value to an @attr of the timer. Both are constants. A failure has a message. */
+/* Keep writing @value, which is a constant, to @attr. A failure has a message. */
 int link_start_heartbeat(struct link *link, const char *attr, const char *value, double period_s)
 {
 	if (link_add_thread(link, &link->control))
 		return -1;
 
-	link->beat_attr = attr + strlen(TIMER_ATTR(""));
+	link->beat_attr = name_attr(link, attr);
 	link->beat = value;
 	worker_repeat(link->control, beat, period_s);
 
@@ -311,21 +314,5 @@ void link_stop_heartbeat(struct link *link)
 /* These are the attributes that belong to no channel. Return NULL after the last. */
 const char *link_attr_name(struct link *link, unsigned int index)
 {
-	return iio_device_get_attr(link->iio, index);
-}
-
-/* Return a descriptor of the front end's file in sysfs, which only a local one has. */
-int link_open_attr(struct link *link, const char *attr)
-{
-	char path[256];
-	int fd;
-
-	if (link->remote || afe_after(attr, TIMER_ATTR("")))
-		return -EREMOTE;
-
-	format_text(path, sizeof(path), "/sys/bus/iio/devices/%s/%s", iio_device_get_id(link->iio),
-		    attr);
-	fd = open(path, O_RDONLY | O_CLOEXEC);
-
-	return fd < 0 ? -errno : fd;
+	return libiio_attr_name(link->iio, index);
 }

@@ -19,6 +19,7 @@ struct link *link_open(struct afe *afe, const struct afe_address *address);
 void link_close(struct link *link);
 bool link_is_broken(const struct link *link);
 const char *link_uri(const struct link *link);
+double link_baud(const struct link *link);
 const char *link_select(struct link *link, const char *name, unsigned int *index);
 const char *link_label(const struct link *link);
 const char *iiod_hint(const struct link *link);
@@ -35,9 +36,10 @@ int link_open_attr(struct link *link, const char *attr);
 int link_start_heartbeat(struct link *link, const char *attr, const char *value, double period_s);
 void link_stop_heartbeat(struct link *link);
 
-int link_start(struct link *link, unsigned int input_mask, size_t scans, double timeout_s);
-bool link_reads_whole_buffers(const struct link *link);
+int link_start(struct link *link, unsigned int input_mask, size_t scans, double timeout_s,
+	       bool triggered);
 bool link_is_reading(const struct link *link);
+void link_renew_timeout(struct link *link);
 void link_read_ahead(struct link *link);
 ssize_t link_read(struct link *link, void *dst, size_t size, int cancel_fd);
 void link_stop(struct link *link);

@@ -9,7 +9,7 @@
 
 #include "device/stream.h"
 
-/* A local read waits for this much at most. libiio asks the driver to hold four times as much. */
+/* A local read waits for this much at most. */
 #define WAIT_BYTES	(256 * 1024)
 /*
  * While we keep up, only that much of a buffer is used, and it stays in the cache.
@@ -22,9 +22,6 @@
 #define FAST_BYTES_PER_S (24 * 1024 * 1024)
 #define FAST_READ_S	0.16
 #define FAST_READ_BYTES	(6 * 1024 * 1024)
-/* A source has stopped when it is silent for this long plus so many lines. */
-#define TIMEOUT_S	2
-#define TIMEOUT_LINES	3
 /* A silence this long before a cancel may be a broken link, and so a loss. */
 #define OVERDUE_S	1.0
 /* Through iiod we ask for new triggers at this interval, and at every tenth for all else. */
@@ -98,7 +95,8 @@ static int open_buffer(struct stream *stream)
 	unsigned int most, count, mask = 0;
 	bool fast;
 
-	if (stream_line_rate(dev, layout, &stream->lines_per_s))
+	if (stream_line_rate(dev, layout, &stream->lines_per_s) ||
+	    serial_check(plan, stream->lines_per_s))
 		return -1;
 	if (plan->picture_hz && stream->lines_per_s != plan->picture_hz)
 		return afe_fail(dev->afe,
@@ -118,12 +116,12 @@ static int open_buffer(struct stream *stream)
 	if (!dev->info.remote)
 		most = WAIT_BYTES / stream->line_bytes ?: 1;
 	count = lines_per_read(stream->lines_per_s * (fast ? FAST_READ_S : READ_S),
-			       dev->triggered ? 1 : most, plan->lines);
+			       dev->triggered ? 1 : serial_limit_read(plan, most), plan->lines);
 	if (device_start(dev, mask, (size_t)count * layout->line_scans, stream->timeout_s))
 		return -1;
 
 	/* The first refill runs beside the check of the settings. */
-	if (link_reads_whole_buffers(dev->link) && !dev->triggered) {
+	if (dev->info.remote && !dev->triggered) {
 		stream->lines_in_doubt = count - 1;
 		link_read_ahead(dev->link);
 	}
@@ -131,7 +129,7 @@ static int open_buffer(struct stream *stream)
 	return 0;
 }
 
-/* A stream that has started needs a stream_stop(). */
+/* A stream that has started needs a stream_stop(), and then a stream_close(). */
 int stream_start(struct stream *stream, const struct stream_plan *plan)
 {
 	struct afe_device *dev = plan->dev;
@@ -180,8 +178,8 @@ static int cancel_fd(const struct stream *stream)
 /* Add to the buffer what comes within a short time. Return the bytes, or -errno. */
 static ssize_t read_once(struct stream *stream)
 {
-	struct link *link = stream->plan.dev->link;
-	ssize_t len = link_read(link, stream->buffer + stream->filled,
+	const struct afe_device *dev = stream->plan.dev;
+	ssize_t len = link_read(dev->link, stream->buffer + stream->filled,
 				stream->size - stream->filled, cancel_fd(stream));
 	double now_s = afe_now_s();
 	struct timespec time;
@@ -194,10 +192,10 @@ static ssize_t read_once(struct stream *stream)
 	stream->last_data_s = now_s;
 	stream->filled += len;
 
-	/* Only a descriptor shows that it has given all. Otherwise the line rate has to tell. */
-	stream->behind = stream->filled == stream->size && !link_reads_whole_buffers(link);
+	/* Only a local read shows that it has given all. Otherwise the line rate has to tell. */
+	stream->behind = stream->filled == stream->size && !dev->info.remote;
 	stream->unread_since_s += len / (stream->line_bytes * stream->lines_per_s);
-	if (stream->unread_since_s > now_s || !(stream->behind || link_reads_whole_buffers(link)))
+	if (stream->unread_since_s > now_s || !(stream->behind || dev->info.remote))
 		stream->unread_since_s = now_s;
 
 	return len;
@@ -216,6 +214,7 @@ static ssize_t read_triggered(struct stream *stream)
 
 	for (unsigned int i = 0; !ret && !has_trigger(stream) && i < TRIGGER_POLLS; i++) {
 		afe_sleep(afe, TRIGGER_POLL_S);
+		link_renew_timeout(stream->plan.dev->link);
 		ret = afe_cancelled(afe) ? 1 : guard_count_triggers(stream);
 		stream->last_data_s = afe_now_s();
 	}
@@ -234,15 +233,15 @@ static ssize_t read_triggered(struct stream *stream)
 static ssize_t read_more(struct stream *stream)
 {
 	const struct stream_plan *plan = &stream->plan;
-	bool whole_buffers = link_reads_whole_buffers(plan->dev->link);
+	bool remote = plan->dev->info.remote;
 	ssize_t len;
 
-	if (whole_buffers && plan->dev->triggered)
+	if (remote && plan->dev->triggered)
 		return read_triggered(stream);
 
 	/* A fast stream has no time to stand still for the guard's round trips. */
 	len = read_once(stream);
-	if (whole_buffers && len > WAIT_BYTES && (!plan->lines || lines_read(stream) < plan->lines))
+	if (remote && len > WAIT_BYTES && (!plan->lines || lines_read(stream) < plan->lines))
 		link_read_ahead(plan->dev->link);
 
 	return len;
@@ -384,8 +383,36 @@ const uint16_t *stream_line(struct stream *stream)
 	return line;
 }
 
+/* A failure of the stream explains a read's @error, and a cancel may have caused it. */
+static int unexplained(const struct stream *stream, int error)
+{
+	return stream_has_failed(stream) || afe_cancelled(stream->plan.dev->afe) ? 0 : error;
+}
+
 /*
- * Until iiod has ended the stream, it forbids new modes and takes the next scan's
+ * Stop the sensor's lines and the steps, without waiting for iiod to close the stream.
+ * Return 0, or -errno with no message for a read that failed.
+ */
+int stream_stop(struct stream *stream)
+{
+	struct afe_device *dev = stream->plan.dev;
+	int ret;
+
+	if (dev->info.remote)
+		device_cancel_stream(dev);
+	else
+		link_stop(dev->link);
+	ret = motion_stop(stream);
+
+	/* Only an answer from iiod shows that it was the source that was silent. */
+	if (stream->overdue && link_is_broken(dev->link))
+		stream_diagnose(stream, -EPIPE);
+
+	return unexplained(stream, ret);
+}
+
+/*
+ * Until iiod has closed the stream, it forbids new modes and takes the next scan's
  * triggers. After a restart, what runs is the stream of another client.
  */
 static int wait_for_iiod(struct stream *stream)
@@ -408,26 +435,17 @@ static int wait_for_iiod(struct stream *stream)
 	return ret;
 }
 
-/*
- * Return 0, or -errno with no message for a read that failed. The error is left out if
- * the stream has a failure of its own, or if a cancel may have cut the read short.
- */
-int stream_stop(struct stream *stream)
+/* Return as stream_stop() does, which has reported a link that was broken by then. */
+int stream_close(struct stream *stream)
 {
 	struct afe_device *dev = stream->plan.dev;
-	char text[AFE_WORD_SIZE];
-	int ret;
+	bool ask_iiod = dev->info.remote && !link_is_broken(dev->link);
 
+	/* iiod 1.0 may have restarted the stream for another client, and so wait for a trigger. */
+	if (ask_iiod && dev->triggered)
+		device_cancel_stream(dev);
 	link_stop(dev->link);
-	ret = motion_stop(stream);
-	if (dev->info.remote)
-		ret = wait_for_iiod(stream) ?: ret;
 	free(stream->buffer);
 
-	/* Only an answer from iiod shows that it was the source that was silent. */
-	if (stream->overdue && link_get(dev->link, "stream_error", text) &&
-	    link_is_broken(dev->link))
-		stream_diagnose(stream, -EPIPE);
-
-	return stream_has_failed(stream) || afe_cancelled(dev->afe) ? 0 : ret;
+	return ask_iiod ? unexplained(stream, wait_for_iiod(stream)) : 0;
 }

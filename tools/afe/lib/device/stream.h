@@ -57,7 +57,7 @@ struct stream {
 	size_t line_bytes;
 	/* The bytes of one of the line timer's rows, of which each trigger gives one */
 	size_t row_bytes;
-	/* Whole lines that iiod or libiio may drop when the source stops */
+	/* Whole lines that iiod may drop when the source stops */
 	unsigned int lines_in_doubt;
 	struct guard guard;
 	struct motion motion;
@@ -109,6 +109,11 @@ bool stream_fill(struct stream *stream);
 bool stream_release_motor(struct stream *stream);
 const uint16_t *stream_line(struct stream *stream);
 int stream_stop(struct stream *stream);
+int stream_close(struct stream *stream);
+
+/* serial.c */
+unsigned int serial_limit_read(const struct stream_plan *plan, unsigned int most);
+int serial_check(const struct stream_plan *plan, double lines_per_s);
 
 /* lines.c */
 int stream_take(struct stream *stream, size_t count, uint16_t *dst);

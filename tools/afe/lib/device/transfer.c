@@ -1,54 +1,51 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The bytes of a stream: from libiio's buffer, or from its descriptor. */
+/*
+ * The bytes of a stream. Those from iiod come in refills of a fixed size, which the
+ * transfer thread waits for. local.c has the stream of a device on this machine.
+ *
+ * No refill is ever canceled in libiio, because version 1.0 first waits for the refill
+ * to finish. device_cancel_stream() has the driver end it instead.
+ */
 
 #include <errno.h>
 #include <fcntl.h>
-#include <poll.h>
 #include <string.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
 #include "device/link-private.h"
 
-/* The longest that link_read() waits */
-#define POLL_S		0.1
-/* At the end of a stream, a refill has this long to finish. */
-#define READ_GRACE_S	0.1
-/* The time-out is set again before a read if it is older than this. */
+/* The time-out is set again if it is older than this. */
 #define RENEW_S		0.25
 /* A board that is short of memory is asked for smaller reads, down to this. */
 #define MIN_SCANS	(32 * 1024)
+/*
+ * iiod's time-out in a triggered stream: 11 days, which is about the longest that libiio takes.
+ * For a client of libiio 0.x, iiod 1.0 begins to wait for each line before it is asked to.
+ */
+#define TRIGGER_WAIT_S	1e6
 
 static ssize_t do_start(void *data)
 {
 	struct link *link = data;
 
-	link->buffer = iio_device_create_buffer(link->iio, link->scans, false);
-
-	return link->buffer ? 0 : -errno;
+	return libiio_start(&link->stream);
 }
 
 static ssize_t do_refill(void *data)
 {
 	struct link *link = data;
 
-	return iio_buffer_refill(link->buffer);
+	return libiio_refill(&link->stream);
 }
 
 static ssize_t do_stop(void *data)
 {
 	struct link *link = data;
 
-	if (link->buffer)
-		iio_buffer_destroy(link->buffer);
-	link->buffer = NULL;
+	libiio_stop(&link->stream);
 
 	return 0;
-}
-
-static ssize_t buffer_call(struct link *link, ssize_t (*job)(void *data))
-{
-	return link_call(link, link->remote ? link->transfer : NULL, job);
 }
 
 /* libiio does not tell a stream's socket, but that gets the lowest descriptor that is free. */
@@ -68,90 +65,105 @@ static bool is_network_socket(int fd)
 	return !getpeername(fd, &peer, &(socklen_t) { sizeof(peer) }) && peer.sa_family != AF_UNIX;
 }
 
-/* A read waits for so many @scans. A @timeout_s of 0 leaves the time-out as it is. */
-int link_start(struct link *link, unsigned int input_mask, size_t scans, double timeout_s)
+/* With libiio 1.0, this call must not overlap a heartbeat unless it has a connection of its own. */
+static ssize_t stream_call(struct link *link, ssize_t (*job)(void *data))
 {
-	int ret, next_fd;
+	return link_call(link, job == do_stop || link_baud(link) ? link->control : link->transfer,
+			 job);
+}
 
-	if (timeout_s)
-		link_set_timeout(link, timeout_s);
+static int remote_start(struct link *link, unsigned int input_mask, size_t scans)
+{
+	struct libiio_stream *stream = &link->stream;
+	int next_fd, ret;
+
 	if (link->broken)
 		return -EPIPE;
-	if (link->remote && link_add_thread(link, &link->transfer))
+	/* An earlier stream is still open if its last refill has not ended. */
+	if (link->streaming)
+		return -EBUSY;
+	if (link_add_thread(link, &link->transfer))
 		return -EAGAIN;
 
-	for (unsigned int i = 0; i < link->num_channels; i++) {
+	*stream = (struct libiio_stream) { link->iio, .scans = scans };
+	for (unsigned int i = 0; i < link->num_channels; i++)
 		if (input_mask & (1U << i))
-			iio_channel_enable(link->channels[i]);
-		else
-			iio_channel_disable(link->channels[i]);
-	}
+			stream->channels[stream->num_channels++] = link->channels[i];
 
-	link->scans = scans;
+	link->streaming = true;
 	next_fd = lowest_free_fd(link);
-	while ((ret = buffer_call(link, do_start)) == -ENOMEM && link->scans / 2 >= MIN_SCANS)
-		link->scans /= 2;
-	if (ret)
-		return ret;
-
-	/* The compatibility layer of libiio 1.0 gives no descriptor either. */
-	link->fd = link->remote ? -1 : iio_buffer_get_poll_fd(link->buffer);
-	link->stream_fd = link->remote && is_network_socket(next_fd) ? next_fd : link->fd;
+	ret = stream_call(link, do_start);
+	if (!ret && is_network_socket(next_fd))
+		link->stream_fd = next_fd;
 	set_private(link->afe, link->stream_fd, true);
-	/* Another client may have reset the time-out during the start, so renew it. */
-	if (timeout_s) {
-		link_set_timeout(link, timeout_s);
-		link->wait_s = timeout_s + MARGIN_S;
-	}
-	if (link->fd >= 0 || !link_add_thread(link, &link->transfer))
-		return 0;
 
-	link_stop(link);
-
-	return -EAGAIN;
+	return ret;
 }
 
-/* Each read then gives all the scans of link_start() or none, and drops what it cannot fill. */
-bool link_reads_whole_buffers(const struct link *link)
-{
-	return link->fd < 0;
-}
-
-/* Return whether a refill is under way, whose time-out the link itself looks after. */
-bool link_is_reading(const struct link *link)
-{
-	return link->reading;
-}
-
-/* Unlike the other calls a refill can be ended, which leaves the link fit for tidying up. */
-static void cancel_refill(struct link *link)
+static void remote_stop(struct link *link)
 {
 	ssize_t len;
-
-	iio_buffer_cancel(link->buffer);
-	link->broken |= !worker_wait(link->transfer, -1, link->idle_wait_s, &len);
-	link->reading = false;
-}
-
-void link_stop(struct link *link)
-{
-	ssize_t len;
-
-	if (link->reading && !worker_wait(link->transfer, -1, READ_GRACE_S, &len))
-		cancel_refill(link);
-	link->reading = false;
 
 	set_private(link->afe, link->stream_fd, false);
 	link->stream_fd = -1;
 	link->wait_s = link->idle_wait_s;
-	if (!link->broken && link->buffer)
-		buffer_call(link, do_stop);
+
+	/* A refill that does not end is left behind, and link_close() closes its stream. */
+	if (link->broken || (link->reading && !link_await(link, link->transfer, &len)))
+		return;
+	link->reading = false;
+
+	if (link->streaming)
+		stream_call(link, do_stop);
+	link->streaming = false;
+}
+
+void link_stop(struct link *link)
+{
+	if (link->remote)
+		remote_stop(link);
+	else
+		local_stop(link);
+}
+
+/* A read waits for so many @scans, and through iiod for @timeout_s at most. */
+int link_start(struct link *link, unsigned int input_mask, size_t scans, double timeout_s,
+	       bool triggered)
+{
+	int ret;
+
+	if (link->remote)
+		link_set_timeout(link, triggered ? TRIGGER_WAIT_S : timeout_s);
+
+	for (;; scans /= 2) {
+		ret = link->remote ? remote_start(link, input_mask, scans) :
+				     local_start(link, input_mask, scans);
+		if (!ret)
+			break;
+		link_stop(link);
+		if (ret != -ENOMEM || scans / 2 < MIN_SCANS)
+			return ret;
+	}
+
+	/* Another client may have reset the time-out during the start, so renew it. */
+	if (link->remote) {
+		link_set_timeout(link, link->timeout_s);
+		link->wait_s = timeout_s + MARGIN_S;
+	}
+
+	return 0;
+}
+
+/* Return whether a refill is under way and in time, in which case the link looks after it. */
+bool link_is_reading(const struct link *link)
+{
+	return link->reading && link->waited_s < link->wait_s;
 }
 
 /* iiod has one time-out for all its clients, and each one that connects resets it. */
-static void renew_timeout(struct link *link)
+void link_renew_timeout(struct link *link)
 {
-	if (link->remote && afe_now_s() - link->renewed_s > RENEW_S)
+	if (afe_now_s() - link->renewed_s > RENEW_S)
 		link_set_timeout(link, link->timeout_s);
 }
 
@@ -167,33 +179,34 @@ static void start_refill(struct link *link)
 void link_read_ahead(struct link *link)
 {
 	start_refill(link);
-	renew_timeout(link);
+	link_renew_timeout(link);
 }
 
-static ssize_t copy_buffer(struct link *link, void *dst, size_t size, size_t len)
+static ssize_t copy_refill(struct link *link, void *dst, size_t size, size_t len)
 {
-	size_t scan_bytes = iio_device_get_sample_size(link->iio);
+	const struct libiio_stream *stream = &link->stream;
 
 	/* iiod sends each client the channels of all. */
-	if ((size_t)iio_buffer_step(link->buffer) != scan_bytes)
+	if (stream->scan_bytes != stream->num_channels * sizeof(uint16_t))
 		return -EBUSY;
-	if (len != link->scans * scan_bytes || len > size)
+	if (len != stream->scans * stream->scan_bytes || len > size)
 		return -EMSGSIZE;
 
 	if (link->other_endian)
-		swab(iio_buffer_start(link->buffer), dst, len);
+		swab(stream->data, dst, len);
 	else
-		memcpy(dst, iio_buffer_start(link->buffer), len);
+		memcpy(dst, stream->data, len);
 
 	return len;
 }
 
-static ssize_t read_buffer(struct link *link, void *dst, size_t size, int cancel_fd)
+/* A refill gives all the scans of link_start() or none. iiod drops one that it cannot fill. */
+static ssize_t remote_read(struct link *link, void *dst, size_t size, int cancel_fd)
 {
 	ssize_t len;
 
 	if (!link->reading) {
-		renew_timeout(link);
+		link_renew_timeout(link);
 		start_refill(link);
 	}
 	if (link->broken)
@@ -201,16 +214,15 @@ static ssize_t read_buffer(struct link *link, void *dst, size_t size, int cancel
 
 	if (worker_wait(link->transfer, cancel_fd, POLL_S, &len)) {
 		link->reading = false;
-		return len < 0 ? len : copy_buffer(link, dst, size, len);
+		return len < 0 ? len : copy_refill(link, dst, size, len);
 	}
 
 	link->waited_s += POLL_S;
 	if (link->waited_s < link->wait_s)
 		return 0;
 
-	/* A sound iiod would have reported the time-out itself. */
-	cancel_refill(link);
-	link->broken |= link->remote;
+	/* A sound iiod would have reported its own time-out by now, unless that is the long one. */
+	link->broken = link->timeout_s != TRIGGER_WAIT_S;
 
 	return -ETIMEDOUT;
 }
@@ -218,19 +230,6 @@ static ssize_t read_buffer(struct link *link, void *dst, size_t size, int cancel
 /* Return the bytes read, which are none after a short wait or once @cancel_fd is readable. */
 ssize_t link_read(struct link *link, void *dst, size_t size, int cancel_fd)
 {
-	ssize_t len;
-
-	if (link_reads_whole_buffers(link))
-		return read_buffer(link, dst, size, cancel_fd);
-
-	/*
-	 * iio_buffer_refill() throws away what it has read when an error follows, even
-	 * if it does not block. Its descriptor never blocks.
-	 */
-	wait_for(link->fd, POLLIN, cancel_fd, POLL_S);
-	len = read(link->fd, dst, size);
-	if (len < 0)
-		return errno == EAGAIN || errno == EINTR ? 0 : -errno;
-
-	return len;
+	return link->remote ? remote_read(link, dst, size, cancel_fd) :
+			      local_read(link, dst, size, cancel_fd);
 }

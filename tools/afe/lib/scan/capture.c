@@ -156,7 +156,6 @@ static void stop_stream(struct afe_scan *scan)
 
 	if (!scan->streaming)
 		return;
-	scan->streaming = false;
 	error = stream_stop(stream);
 
 	/* The stop command is free to change settings, and may have run already. */
@@ -165,10 +164,19 @@ static void stop_stream(struct afe_scan *scan)
 	add_failed_read(scan, error);
 }
 
+static void close_stream(struct afe_scan *scan)
+{
+	if (scan->streaming)
+		add_failed_read(scan, stream_close(&scan->source->stream));
+	scan->streaming = false;
+}
+
+/* The stop command does not wait for the closing of the stream, over which iiod may take long. */
 static void stop_motor(struct afe_scan *scan)
 {
 	stop_stream(scan);
 	scan_command_stop(&scan->command, scan->source->stream.motion.steps, scan->faults);
+	close_stream(scan);
 }
 
 /* A live view outlasts an overflow, such as that of a link that is slower than the sensor. */
@@ -178,6 +186,7 @@ static bool restart_live(struct afe_scan *scan)
 		return false;
 
 	stop_stream(scan);
+	close_stream(scan);
 	scan->restarts++;
 
 	return !start_stream(scan);

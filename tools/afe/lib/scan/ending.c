@@ -32,8 +32,8 @@ static void end_in_silence(struct afe_scan *scan)
 	if (stream->filled > stream->passed)
 		add_text(ending, "the last line was not finished, and is left out");
 	if (stream->lines_in_doubt)
-		add_text(ending, "%s drops an unfilled read: up to %u last lines may be missing",
-			 scan->info.remote ? "iiod" : "libiio", stream->lines_in_doubt);
+		add_text(ending, "iiod drops an unfilled read: up to %u last lines may be missing",
+			 stream->lines_in_doubt);
 }
 
 /* An endless scan is whole if it was interrupted, or if its source has stopped. */

@@ -158,7 +158,9 @@ static int plan_capture(struct afe_scan *scan, const struct afe_encoding *encodi
 		scan->spool.limit = lines ? INT64_MAX : ENDLESS_SPOOL_BYTES;
 	}
 
-	return encoder_init(&scan->encoder, &pipeline->pool, &pipeline->format, encoding);
+	/* A stream that will be refused must not start the motor. */
+	return serial_check(&scan->plan, hz) ?:
+	       encoder_init(&scan->encoder, &pipeline->pool, &pipeline->format, encoding);
 }
 
 int afe_scan_start(struct afe_scan *scan, const struct afe_encoding *encoding)

@@ -37,6 +37,7 @@ FUNCTIONS = """
         read -r end _ </tmp/end || end=sleeps; echo $end
     }
     silent() { echo stop 0 >$SIM/fault; start 0 1 2; }
+    cancel() { echo canceled >$D/stream_error; }
     fail() { echo dma-error 0 >$SIM/fault; start 0 1 2; await $D/stream_error dma-error; }
 """
 # How to reach each state, and how the three modes of a reader end in it
@@ -47,6 +48,9 @@ STATES = {
     "failed": ("fail", "EPIPE", "EPIPE", "EPIPE"),
     "disabled-after-failing": ("fail; stop", "sleeps", "EAGAIN", "sleeps"),
     "running-after-failing": ("fail; stop; silent", "sleeps", "EAGAIN", "sleeps"),
+    "canceled": ("silent; cancel", "EPIPE", "EPIPE", "EPIPE"),
+    "disabled-after-a-cancel": ("silent; cancel; stop", "sleeps", "EAGAIN", "sleeps"),
+    "running-after-a-cancel": ("cancel; silent", "sleeps", "EAGAIN", "sleeps"),
     # The core's poll() does not ask the driver once the device is gone.
     "unbound": ("silent; unbind", "ENODEV", "ENODEV", "sleeps"),
     "unloaded": ("silent; rmmod wm8199", "ENODEV", "ENODEV", "sleeps"),
@@ -54,6 +58,8 @@ STATES = {
 # What ends the wait of a reader that sleeps already
 EVENTS = {
     "failure": ("stop; fail", "EPIPE"),
+    "cancel": ("cancel", "EPIPE"),
+    "cancel-when-disabled": ("stop; cancel", "EPIPE"),
     "suspend": ("system_sleep", "EPIPE"),
     "unbind": ("unbind", "ENODEV"),
     "unload": ("rmmod wm8199", "ENODEV"),

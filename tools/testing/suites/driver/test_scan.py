@@ -100,6 +100,7 @@ def test_description(boards: dict[str, Board], name: str) -> None:
     labels = ["odd", "even"] if name == "wm8216" else ["red", "green", "blue"]
     assert board.get("name") == name
     assert board.get("in_voltage?_label").split() == labels
+    assert board.get("in_voltage?_label_text").split() == labels
     assert board.get("scan_elements/in_voltage0_type") == f"le:u{part.bits}/16>>0"
     assert [int(board.get(f"line_{what}")) for what in (
         "length", "active_start", "active_length", "masked_start",

@@ -198,7 +198,7 @@ def test_cds_needs_a_reset_level(boards: dict[str, Board]) -> None:
 
 def test_one_wired_input(boards: dict[str, Board]) -> None:
     board = boards["one input"]
-    assert board.get("in_voltage?_label") == "gray"
+    assert board.get("in_voltage?_label") == board.get("in_voltage?_label_text") == "gray"
     assert (board.run(f"{READDEV} -s 500 $ID").out
             == OTHERS["one input"].expect([1], 500).astype("<u2").tobytes())
 

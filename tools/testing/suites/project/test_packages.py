@@ -18,6 +18,7 @@ import guest
 from afetools import PATIENT, read_image
 from afevm import cache, debian, kernels, root, scene
 from afevm.host import CROSS, JOBS, TOP, call
+from guest import as_user
 from sanetools import scanimage
 from scans import assert_same
 
@@ -186,11 +187,6 @@ def installed_on(name: str, packages: Path) -> Iterator[guest.Board]:
 def board(packages: Path) -> Iterator[guest.Board]:
     with installed_on("wm8199", packages) as booted:
         yield booted
-
-
-def as_user(name: str) -> str:
-    """Return what stands in for "su NAME -c", which this busybox lacks."""
-    return f"start-stop-daemon -S -p /none -c {name} -x /bin/sh -- -c"
 
 
 def test_group_can_use_the_line_timer(packages: Path) -> None:

@@ -47,14 +47,14 @@ def decode(path: Path) -> Array:
 def test_manners() -> None:
     """It neither prints, exits, redirects, handles signals nor keeps state."""
     text = call("nm", "-A", host_build() / "libafe.a")
-    symbols = re.findall(r"(?m):(\w+)\.o:\w* +(\w) (\S+)$", text)
+    symbols = re.findall(r"(?m):([\w-]+)\.o:\w* +(\w) (\S+)$", text)
     used = {name for _, kind, name in symbols if kind == "U"}
     assert "iio_buffer_refill" in used and not used & {
         "stdout", "stderr", "printf", "puts", "putchar", "perror", "dprintf", "warn", "warnx",
         "err", "errx", "exit", "_exit", "abort", "__assert_fail", "dup2", "dup3", "freopen",
         "signal", "sigaction", "raise", "kill", "system", "setlocale", "umask", "chdir"}
     assert {file for file, _, name in symbols if name.startswith("iio_")} == {
-        "link", "discovery", "labels", "transfer"}
+        "link", "discovery", "local", "libiio-0"}
 
     # The sanitizers add variables of their own, so look at the source for ours.
     code = "".join(path.read_text() for path in SOURCES.glob("lib/*/*.[ch]"))

@@ -12,8 +12,7 @@ import pytest
 
 from afetools import (FAILED, FIXTURES, LOST, OK, PATIENT, SANITIZED, SHORT, VERSION_1,
                       WRONG, await_file, changed, finish, first_byte, free_port, on_host, picture,
-                      read_image, scan, served, start, wired)
-from afevm import root
+                      read_image, scan, served, start)
 from afevm.host import CROSS, call
 from guest import Board, Result
 from scans import Design, assert_same, capture
@@ -24,14 +23,14 @@ PORT = free_port()
 URI = f"ip:127.0.0.1:{PORT}"
 REMOTE = ("-u", URI, "-d", "wm8199")
 DESIGN = Design("wm8199")
-TURNED = Design("wm8198", afe="wlf,auto-cycle;" + wired("green", "blue", "red"))
+CYCLING = Design("wm8198", afe="wlf,auto-cycle;")
 LINE_BYTES = 68 * 6
 GAIN = "$D/in_voltage1_hardwaregain"
 
 
 @pytest.fixture(scope="module")
 def boards() -> Iterator[list[Board]]:
-    with served(PORT, DESIGN, TURNED, files={"/version-1.cal": VERSION_1}) as booted:
+    with served(PORT, DESIGN, CYCLING, files={"/version-1.cal": VERSION_1}) as booted:
         yield booted
 
 
@@ -41,17 +40,12 @@ def board(boards: list[Board]) -> Iterator[Board]:
         yield boards[0]
 
 
-def shim(compiler: str, into: Path) -> Path:
-    call(compiler, "-Wall", "-Werror", "-shared", "-fPIC", FIXTURES / "shim.c",
-         "-idirafter", root.sysroot() / "usr/include", "-o", into / "shim.so")
-    return into / "shim.so"
-
-
 @pytest.fixture(scope="module")
-def shimmed(tmp_path_factory: pytest.TempPathFactory) -> dict[str, str]:
-    return SANITIZED | {
-        "LD_PRELOAD": str(shim("gcc", tmp_path_factory.mktemp("shim"))),
-        "ASAN_OPTIONS": "exitcode=99:verify_asan_link_order=0"}
+def preloaded(tmp_path_factory: pytest.TempPathFactory) -> dict[str, str]:
+    library = tmp_path_factory.mktemp("waits") / "waits.so"
+    call("gcc", "-Wall", "-Werror", "-shared", "-fPIC", FIXTURES / "waits.c", "-o", library)
+    return SANITIZED | {"LD_PRELOAD": str(library),
+                        "ASAN_OPTIONS": "exitcode=99:verify_asan_link_order=0"}
 
 
 def interfere(board: Board, remote: bool, options: str, script: str) -> Result:
@@ -121,14 +115,14 @@ def frozen(board: Board) -> Iterator[None]:
 
 def waited_s(folder: Path) -> float:
     """Return the sum of the waits that ran out, which no load on the host changes."""
-    log = folder / "shim.log"
+    log = folder / "waits.log"
     return sum(map(int, log.read_text().split())) / 1000 if log.exists() else 0
 
 
-def test_frozen_iiod_costs_one_time_out(board: Board, shimmed: dict[str, str],
+def test_frozen_iiod_costs_one_time_out(board: Board, preloaded: dict[str, str],
                                         tmp_path: Path) -> None:
     tool = start("afe-capture", *REMOTE, "--timeout", "10", "-n", "9999999", "-o", "-",
-                 cwd=tmp_path, env=shimmed | {"SHIM": "waits"})
+                 cwd=tmp_path, env=preloaded | {"WAITS": "logged"})
     first_byte(tool)
     with frozen(board):
         result = finish(tool)
@@ -136,25 +130,25 @@ def test_frozen_iiod_costs_one_time_out(board: Board, shimmed: dict[str, str],
     assert result.status == LOST and "the connection to iiod broke" in result.err
 
 
-def test_iiod_reports_a_source_that_stops(board: Board, shimmed: dict[str, str],
+def test_iiod_reports_a_source_that_stops(board: Board, preloaded: dict[str, str],
                                           tmp_path: Path) -> None:
     """iiod's own time-out ends the scan, however late a busy machine delivers that."""
     scan(board, "-n 1")
     board.sim(fault=f"stop {10 * LINE_BYTES}")
     result = on_host("afe-capture", *REMOTE, "--timeout", "5", "-o", "a.ppm", cwd=tmp_path,
-                     env=shimmed | {"SHIM": "patient"})
+                     env=preloaded | {"WAITS": "patient"})
     [doubt] = re.findall(r"up to (\d+) last lines may be missing", result.err)
     pixels = read_image((tmp_path / "a.ppm").read_bytes()).pixels
     assert result.status == SHORT and 10 - int(doubt) <= len(pixels) <= 10
     assert_same(pixels, picture(DESIGN, len(pixels)), within=1)
 
 
-def test_ctrl_c_does_not_wait_for_a_frozen_iiod(board: Board, shimmed: dict[str, str],
+def test_ctrl_c_does_not_wait_for_a_frozen_iiod(board: Board, preloaded: dict[str, str],
                                                 tmp_path: Path) -> None:
     board.sim(fault=f"stop {16 * LINE_BYTES}")
     tool = start("afe-capture", *REMOTE, *PATIENT.split(), "-n", "60", "-o", "a.ppm",
                  "--skip", "1", "--scan-command", "echo >>log", cwd=tmp_path,
-                 env=shimmed | {"SHIM": "waits"})
+                 env=preloaded | {"WAITS": "logged"})
     await_file(tmp_path / "a.ppm", tool)
     with frozen(board):
         # Lines must be overdue by a second at least, or the silence is no loss.
@@ -192,44 +186,6 @@ def test_listing_does_not_end_a_slow_scan(board: Board, tmp_path: Path) -> None:
     result = finish(tool)
     assert (result.status, result.err) == (OK, "")
     assert_same(read_image(result.out).pixels, picture(DESIGN, 2), within=1)
-
-
-def test_each_stream_has_ended_before_the_next_step(board: Board, shimmed: dict[str, str],
-                                                    tmp_path: Path) -> None:
-    """A new gain takes a stream before the motor starts, and the command's lamp one after."""
-    result = on_host("afe-capture", *REMOTE, *PATIENT.split(), "-q", "--gain", "1.5", "-n", "2",
-                     "-o", "-", "--scan-command", "echo >>shim.log", cwd=tmp_path,
-                     env=shimmed | {"SHIM": "late-close"})
-    assert (result.status, result.err) == (OK, "")
-    assert (tmp_path / "shim.log").read_text() == "close\nstart\nclose\nclose\nstop\n"
-    assert board.get("buffer/enable") == "0"
-
-
-def test_libiio_1_locally(boards: list[Board]) -> None:
-    board, turned = boards
-    preload = f"export LD_PRELOAD={shim(CROSS + 'gcc', board.guest.dir)} SHIM=libiio-1\n"
-    command = f"afe-capture -d $ID {PATIENT} -n 50 -o -"
-    result = turned.run(preload + command)
-    assert result.out == turned.run(command).out
-    assert read_image(result.out).comments["inputs"] == "red green blue"
-    assert (board.guest.dir / "shim.log").read_text().split() == ["label"] * 3 + ["fd"]
-
-    # It reads whole buffers then. A loss still shows, and Ctrl-C ends a read.
-    scan(board, "-n 1")
-    board.sim(fault=f"overrun {100 * LINE_BYTES}")
-    result = board.run(preload + f"afe-capture -d $ID {PATIENT} -o /tmp/a.ppm", check=False)
-    assert result.status == LOST and "(overrun)" in result.err
-    board.sim(fault="stop 0")
-    result = board.run(f"""({preload} exec afe-capture -d $ID --timeout 86400 -o /tmp/a.ppm) &
-        await $D/buffer/enable 1; kill -INT $!; wait $!""", check=False)
-    assert result.status == FAILED and "interrupted" in result.err
-
-
-def test_libiio_1_through_iiod(boards: list[Board], shimmed: dict[str, str],
-                               tmp_path: Path) -> None:
-    result = on_host("afe-capture", "-u", URI, "--list", cwd=tmp_path,
-                     env=shimmed | {"SHIM": "libiio-1"})
-    assert result.text.count("input voltage0: xml-voltage0\n") == 2
 
 
 def test_scan_command(board: Board, tmp_path: Path) -> None:

@@ -43,7 +43,9 @@ FRONT_END_SCRIPT = """
     scan_elements/in_voltage1_en 1
     buffer/length 200000
     in_voltage0_hardwaregain 3
+    stream_error none overflow canceled canceled
     buffer/enable 0 0 1 0
+    stream_error canceled
 """
 TIMER_SCRIPT = """
     integration_time 0.02 0.02 0.015 0.000012 0.000004 0 70 -1 much 0.004

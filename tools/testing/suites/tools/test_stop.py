@@ -4,13 +4,16 @@
 import os
 import signal
 import subprocess
+import time
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import BinaryIO
 
 import pytest
 
 from afetools import OK, wait_until
 from standin import FrontEnd, Machine, Sensor
+from standin.iiod import Iiod
 
 CAPTURE = "afe-capture -q --scan-command ./motor -o a.ppm"
 SAY = 'echo $1 ${AFE_LINES-no} ${AFE_STEPS-no} >>log'
@@ -137,3 +140,53 @@ os.wait(); os.write(1, b"forked\\n"); print(d.snap().size)""")
         afe.timer.trigger(10)
     result = host.finish(parent)
     assert (result.status, result.text, len(log(host))) == (0, "(37, 10)", 2)
+
+
+@pytest.mark.parametrize("trigger", ["free", "external"])
+def test_the_stop_does_not_wait_for_iiod_to_close_the_stream(host: Machine, afe: FrontEnd,
+                                                             trigger: str) -> None:
+    """iiod 1.0 does not close a stream until the driver has ended the read that it has begun."""
+    at_close = []
+
+    class Watching(Iiod):
+        def answer(self, line: str, client: BinaryIO) -> bytes:
+            if line.startswith("CLOSE"):
+                at_close.append((afe.get("stream_error"), log(host)))
+            return super().answer(line, client)
+
+    assert afe.timer
+    afe.timer.trigger(5)
+    assert host.run(f"{CAPTURE} -u {host.iiod(Watching)} --trigger {trigger} -n 5").status == OK
+    assert at_close == [("canceled", ["start 5 no", "stop 5 5"])]
+
+
+def test_each_stream_has_closed_before_the_next_step() -> None:
+    """A new gain takes a stream before the motor starts, and the command's lamp one after."""
+    class Late(Iiod):
+        close_s = 1.5
+
+    with Machine(afe := FrontEnd(Sensor(width=37))) as host:
+        host.script("motor", SAY)
+        result = host.run(f"{CAPTURE} -u {host.iiod(Late)} --gain 1.5 -n 2")
+        assert (result.status, result.err, afe.get("stream_count")) == (OK, "", "3")
+        assert not afe.stream and len(log(host)) == 2
+
+
+@pytest.mark.parametrize("name", ["INT", "TERM"])
+def test_a_second_signal_ends_a_tool_that_cannot_go_on(host: Machine, afe: FrontEnd,
+                                                       name: str) -> None:
+    """The tool waits for a stop that hangs. That stop still finishes, and runs only once."""
+    number = getattr(signal, f"SIG{name}")
+    host.script("motor", f"[ $1 = start ] || {{ : >hangs; read _ <fifo; }}; {SAY}")
+    os.mkfifo(host.dir / "fifo")
+    afe.at_line(200, lambda: host.signal(number))
+    tool = host.start(CAPTURE)
+    wait_until((host.dir / "hangs").exists)
+    time.sleep(0.2)
+    tool.send_signal(number)
+    try:
+        assert tool.wait(60) == -number
+    finally:
+        (host.dir / "fifo").write_text("\n")
+    host.finish(tool)
+    assert [line.split()[0] for line in log(host)] == ["start", "stop"]

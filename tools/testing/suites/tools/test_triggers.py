@@ -67,7 +67,7 @@ def test_a_burst_takes_one_round_trip_for_each_line(host: Machine, afe: FrontEnd
     burst(host, afe, 250, lambda: None)
     scanned = host.scan(f"-u {host.iiod(Counting)} --trigger external -n 250")
     assert np.array_equal(scanned.pixels, expected)
-    assert requests.count("READBUF") == 250 and len(requests) < 290
+    assert requests.count("READBUF") == 250 and len(requests) < 295
 
 
 @EITHER_WAY
@@ -242,3 +242,22 @@ def test_an_empty_count_is_no_zero(host: Machine, timer: Timer, reply: bytes) ->
     timer.trigger(3)
     result = host.run(f"afe-capture -u {host.iiod(Empty)} --trigger external -n 3 -o a.ppm")
     assert result.status == FAILED and "trigger_missed_count: Bad message" in result.err
+
+
+def test_iiod_may_wait_for_days_in_a_triggered_scan(host: Machine, afe: FrontEnd,
+                                                    timer: Timer) -> None:
+    """iiod 1.0 reads ahead under its time-out, which each client that connects resets."""
+    limits_s = []
+
+    class Visited(Iiod):
+        def answer(self, line: str, client: BinaryIO) -> bytes:
+            if afe.stream and "trigger_gapless_count" in line:
+                limits_s.append(self.timeout_s)
+                if len(limits_s) == 5:
+                    self.timeout_s = 2.5
+                if len(limits_s) == 60:
+                    timer.trigger(1)
+            return super().answer(line, client)
+
+    host.scan(f"-u {host.iiod(Visited)} --trigger external -n 1")
+    assert limits_s[5] == 2.5 and min(limits_s[0], limits_s[59]) > 10 * 86400

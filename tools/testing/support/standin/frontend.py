@@ -80,7 +80,8 @@ class FrontEnd(Device):
                 f"[{self.gains[0]:.6f} 0.000001 {self.gains[-1]:.6f}]",
             "sampling_frequency": pixel_hz, "buffer/enable": lambda: int(bool(self.stream)),
             "buffer/data_available": self._unread_scans}
-        self.setters |= {"sampling_frequency": self._set_frequency, "buffer/enable": self._enable}
+        self.setters |= {"sampling_frequency": self._set_frequency, "buffer/enable": self._enable,
+                         "stream_error": self._cancel}
         self.add_choice("sampling_mode", "single-ended cds", self._while_idle)
         self.files["sampling_mode"] = "single-ended" if timer == "shutter" else "cds"
         self.add_choice("color_mode", "pixel-by-pixel", self._while_idle)
@@ -95,6 +96,7 @@ class FrontEnd(Device):
         name, part = f"in_voltage{n}", self.part
         self.files |= {
             f"{name}_label": COLORS[n] if self.sensor.colors == 3 else "gray",
+            f"{name}_label_text": lambda: self.get(f"{name}_label"),
             f"{name}_hardwaregain": f"{self._nearest_gain(1):.6f}", f"{name}_calibbias": "128",
             f"{name}_scale": lambda: f"{part.full_scale_uv / 1000 / part.top / self.gain(n):.9f}",
             f"scan_elements/{name}_index": n,
@@ -169,6 +171,12 @@ class FrontEnd(Device):
         """End the stream with this stream_error. What is in the ring can still be read."""
         if not self._failed():
             self.files["stream_error"] = error
+
+    def _cancel(self, text: str) -> None:
+        refuse(errno.EINVAL, text != "canceled")
+        if self.stream:
+            self.end(text)
+            self.stream.ring.clear()
 
     def _failed(self) -> bool:
         return self.files["stream_error"] != "none"

@@ -18,7 +18,6 @@ DTD = "<!DOCTYPE context [" + "".join(
     for tag, names in {"context": "name", "device": "id name label", "channel": "id type",
                        "scan-element": "index format", "attribute": "name filename"}.items()) + "]>"
 TIMEOUT_S = 2.5
-CLOSE_S = 0.005
 
 
 def channels(device: Device) -> dict[tuple[str, str], dict[str, str]]:
@@ -52,6 +51,8 @@ def describe(device: Device) -> str:
 
 class Iiod:
     """It lists the devices once, at its start, and has one time-out for all its clients."""
+
+    close_s = 0.005
 
     def __init__(self, kernel: Kernel) -> None:
         self.kernel = kernel
@@ -87,7 +88,7 @@ class Iiod:
                     afe.set("buffer/enable", 0)
             self.kernel.close(client)
 
-        self.kernel.after(CLOSE_S, end)
+        self.kernel.after(self.close_s, end)
 
     def _refill(self, afe: FrontEnd, size: int) -> bytes:
         """A time-out or an error drops what was read."""

@@ -33,8 +33,6 @@ LIMIT_S = 120
 START_S = 0.01
 # A main thread that is at work, or that sleeps with a signal pending
 UNHANDLED = r"(?s)State:\s*R|State:\s*S.*ShdPnd:\s*0*[1-9a-f]"
-# libiio says this at the start of every stream.
-HARMLESS = "WARNING: High-speed mode not enabled\n"
 
 
 @functools.cache
@@ -148,7 +146,7 @@ class Machine:
         result = finish(child, limit_s=LIMIT_S)
         with self.kernel.lock:
             self.kernel.close(child.pid)
-        return Result(result.status, result.out, result.err.replace(HARMLESS, ""))
+        return result
 
     def run(self, command: str, **env: str) -> Result:
         return self.finish(self.start(command, **env))

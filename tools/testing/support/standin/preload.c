@@ -8,6 +8,7 @@
  * the bytes of a write. The answer is a result or -errno, then the bytes of a read.
  *
  * With $STANDIN_NO_TMPFILE set, the file system is one that lacks O_TMPFILE.
+ * Debian's libiio has no serial: URIs, so such a URI leads to that in $STANDIN_SERIAL.
  */
 
 #define _GNU_SOURCE
@@ -16,6 +17,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <glob.h>
+#include <iio.h>
 #include <limits.h>
 #include <poll.h>
 #include <pthread.h>
@@ -320,6 +322,15 @@ int poll(struct pollfd *fds, nfds_t count, int ms)
 	ret = REAL(poll)(fds, count, 0);
 
 	return ret ?: request("sleep", "-", ms, NULL);
+}
+
+struct iio_context *iio_create_context_from_uri(const char *uri)
+{
+	/* SANE loads libiio for the backend alone, where RTLD_NEXT does not look. */
+	typeof(iio_create_context_from_uri) *real =
+		dlsym(dlopen("libiio.so.0", RTLD_LAZY), "iio_create_context_from_uri");
+
+	return real(starts(uri, "serial:") ? getenv("STANDIN_SERIAL") ?: uri : uri);
 }
 
 /* The tools lock a device by an abstract socket name, which two machines must not share. */

@@ -55,6 +55,7 @@
  * @access: the operations of @iio
  * @watermark: what the user set, for when an error has cleared that of @iio
  * @stale_watermark: a read() may still go by the 0 of the last error
+ * @canceled: reads fail until the buffer is next enabled or disabled
  * @removed: the device is about to be unregistered
  */
 struct wm8199_buffer {
@@ -63,6 +64,7 @@ struct wm8199_buffer {
 	struct iio_buffer_access_funcs access;
 	unsigned int watermark;
 	bool stale_watermark;
+	bool canceled;
 	bool removed;
 };
 
@@ -83,6 +85,8 @@ static int wm8199_buffer_read(struct iio_buffer *iio, size_t n, char __user *dst
 
 	if (READ_ONCE(buf->removed))
 		return -ENODEV;
+	if (READ_ONCE(buf->canceled))
+		return -EPIPE;
 	if (!n)
 		return -EINVAL;
 
@@ -106,7 +110,7 @@ static size_t wm8199_buffer_data_available(struct iio_buffer *iio)
 	size_t scans = wm8199_reader_unread_scans(&buf->st.reader);
 
 	/* This comes last, as the device may have gone while that call waited for its lock. */
-	return READ_ONCE(buf->removed) ? SIZE_MAX : scans;
+	return READ_ONCE(buf->removed) || READ_ONCE(buf->canceled) ? SIZE_MAX : scans;
 }
 
 static int wm8199_buffer_set_bytes_per_datum(struct iio_buffer *iio, size_t bytes)
@@ -125,7 +129,10 @@ static int wm8199_buffer_set_length(struct iio_buffer *iio, unsigned int length)
 
 static int wm8199_buffer_enable(struct iio_buffer *iio, struct iio_dev *indio_dev)
 {
-	iio_to_buffer(iio)->watermark = iio->watermark;
+	struct wm8199_buffer *buf = iio_to_buffer(iio);
+
+	buf->watermark = iio->watermark;
+	WRITE_ONCE(buf->canceled, false);
 
 	return 0;
 }
@@ -137,6 +144,7 @@ static int wm8199_buffer_disable(struct iio_buffer *iio, struct iio_dev *indio_d
 	if (!iio->watermark)
 		WRITE_ONCE(buf->stale_watermark, true);
 	WRITE_ONCE(iio->watermark, buf->watermark);
+	WRITE_ONCE(buf->canceled, false);
 
 	return 0;
 }
@@ -159,6 +167,13 @@ void wm8199_buffer_wake(struct wm8199_state *st, bool failed)
 	if (failed)
 		WRITE_ONCE(iio->watermark, 0);
 	wake_up_interruptible_poll(&iio->pollq, EPOLLIN | EPOLLRDNORM);
+}
+
+/* Fail all reads, also one that waits on a buffer that another program has disabled. */
+void wm8199_buffer_cancel(struct wm8199_state *st)
+{
+	WRITE_ONCE(state_to_buffer(st)->canceled, true);
+	wm8199_buffer_wake(st, false);
 }
 
 /* The core asks for the @count scans that a waiting reader lacks. */
