@@ -62,7 +62,8 @@ static const char *find_cause(struct stream *stream, int error, char name[AFE_WO
 		return SWITCHED_OFF;
 	if (ret || error != -ETIMEDOUT)
 		return failed_read(dev, ret ?: error, text);
-	if (afe_now_s() - stream->last_data_s < 0.9 * stream->timeout_s)
+	/* iiod 1.0 reads ahead, so its time-out may have begun while we were still behind. */
+	if (afe_now_s() - stream->last_data_s < 0.9 * stream->timeout_s - RING_S)
 		return "another client of iiod shortened its time-out";
 
 	ret = dev->info.remote ? 1 : device_is_streaming(dev);

@@ -7,14 +7,16 @@
 #include "device/libiio.h"
 
 /* The compatibility layer prints a banner to standard output, where the picture may go. */
-const char *libiio_refusal(void)
+int libiio_check_version(struct afe *afe)
 {
 	unsigned int major;
 
 	iio_library_get_version(&major, NULL, NULL);
+	if (!major)
+		return 0;
 
-	return !major ? NULL :
-	       "this program was built for libiio 0.x; rebuild it against libiio 1.0";
+	return afe_fail(afe,
+			"this program was built for libiio 0.x, but runs on the compatibility layer of 1.0; rebuild it against libiio 1.0");
 }
 
 int libiio_connect(struct iio_context **context, const char *uri)

@@ -9,9 +9,9 @@
 /* This is libiio's own default for a network. For a serial port it would wait only 1 s. */
 #define TIMEOUT_MS	5000
 
-const char *libiio_refusal(void)
+int libiio_check_version(struct afe *afe)
 {
-	return NULL;
+	return 0;
 }
 
 int libiio_connect(struct iio_context **context, const char *uri)

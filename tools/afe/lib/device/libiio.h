@@ -10,7 +10,7 @@
 
 #include LIBIIO_HEADER
 
-#include "afe.h"
+#include "base/handle.h"
 
 struct libiio_attr {
 	struct iio_device *dev;
@@ -34,8 +34,8 @@ struct libiio_stream {
 	void *block;
 };
 
-/* Return why this program must not use the libiio that it has loaded, or NULL. */
-const char *libiio_refusal(void);
+/* Return 0, or -1 with a message if this program must not use the libiio that it has loaded. */
+int libiio_check_version(struct afe *afe);
 
 int libiio_connect(struct iio_context **context, const char *uri);
 

@@ -134,15 +134,9 @@ static void explain_no_context(struct link *link, int error)
 struct link *link_open(struct afe *afe, const struct afe_address *address)
 {
 	const char *place = address->uri ?: getenv("IIOD_REMOTE");
-	struct link *link;
+	struct link *link = libiio_check_version(afe) ? NULL : zalloc(afe, 1, sizeof(*link));
 	int ret;
 
-	if (libiio_refusal()) {
-		afe_fail(afe, "%s", libiio_refusal());
-		return NULL;
-	}
-
-	link = zalloc(afe, 1, sizeof(*link));
 	if (!link)
 		return NULL;
 

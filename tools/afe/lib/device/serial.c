@@ -10,8 +10,6 @@
 
 /* iiod's own time-out, and also the longest read that keeps the heartbeat in time */
 #define LIMIT_S		1.0
-/* The driver's ring holds the data of so long a time. */
-#define RING_S		1.0
 /* With its start bit and its stop bit */
 #define BITS_PER_BYTE	10
 

@@ -7,6 +7,8 @@
 #define NUM_MOTION_SETTINGS	6
 /* After its trigger a row may wait, is exposed, and is read out. */
 #define ROWS_ON_THE_WAY		3
+/* The driver's ring holds the data of so many seconds. */
+#define RING_S			1.0
 #define CAUSE_SIZE		(2 * AFE_WORD_SIZE)
 
 /* What a stream is to deliver */

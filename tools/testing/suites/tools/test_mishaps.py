@@ -3,6 +3,7 @@
 
 import errno
 import signal
+from typing import BinaryIO
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from afetools import FAILED, LOST, OK, SHORT, WRONG, Floats, read_calibration, r
 from datasheet import PARTS, Array
 from scans import NOISE, assert_same
 from standin import FrontEnd, Machine, Sensor
+from standin.iiod import Iiod
 
 IO_ERROR = 9
 EITHER_WAY = pytest.mark.parametrize("remote", [False, True], ids=["local", "iiod"])
@@ -146,3 +148,19 @@ def test_a_sound_bench_gives_a_flat_picture(timer: str | None, remote: bool) -> 
         assert (result.status, result.err) == (OK, "")
         afe.sensor.scene = 0.5
         assert abs(host.scan(f"{where} -c a.cal -n 20").pixels / 65535 - 0.5).max() < 0.002
+
+
+@pytest.mark.parametrize("limit_s, status, words", [
+    (4.2, SHORT, "the source stopped after "),
+    (2.5, LOST, "another client of iiod shortened its time-out")])
+def test_iiod_times_out_early(limit_s: float, status: int, words: str) -> None:
+    """iiod 1.0 begins a read before it is asked to, and a new client sets 2.5 s."""
+    class Early(Iiod):
+        def answer(self, line: str, client: BinaryIO) -> bytes:
+            self.timeout_s = limit_s
+            return super().answer(line, client)
+
+    with Machine(afe := ideal()) as host:
+        afe.source_lines = 500
+        result = host.run(f"afe-capture -u {host.iiod(Early)} --timeout 5 -n 1000 -o a.ppm")
+        assert result.status == status and words in result.err

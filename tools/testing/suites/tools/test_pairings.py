@@ -271,7 +271,7 @@ def test_a_triggered_line_that_does_not_come(timed: Board, pairing: Pairing) -> 
     timed.sim(fault="stop 100")
     result = run(timed, f"""{pairing.capture} --timeout 4 --trigger external -n 1 -o a.pnm &
         await $SIM/armed Y; echo 1 >$SIM/triggers; wait $!; echo $? $(cat $T/trigger_mode)""")
-    assert result.text == f"{FAILED} free" and "a triggered line did not arrive" in result.err
+    assert result.text == f"{LOST} free" and "a triggered line did not arrive" in result.err
 
 
 @EACH_IIOD
@@ -322,13 +322,13 @@ def test_calibration(timed: Board, pairing: Pairing) -> None:
 @EACH
 def test_a_user_who_is_only_in_the_group_scanner(board: Board, pairing: Pairing) -> None:
     """The files get what the udev rule gives. Raspberry Pi OS keeps its DMA heap for "video"."""
-    heap = "mkdir /dev/dma_heap; install -m 660 -g video /dev/null /dev/dma_heap/system"
+    heap = "mkdir /dev/dma_heap; H=/dev/dma_heap/system; : >$H; chgrp video $H; chmod 660 $H"
     result = run(board, f"""{heap if pairing.iiod is None else ""}
         files=$(find $D $DEV -perm -0200 ! -type d ! -type l)
         chgrp scanner $files; chmod g+rw $DEV; chmod g+w $files
-        {as_user("member")} "{pairing.capture} {PATIENT} -n 5 -o a.pnm"; status=$?
+        {as_user("member")} "{pairing.capture} {PATIENT} -q -n 5 -o a.pnm"; status=$?
         chgrp root $files; rm -rf /dev/dma_heap; exit $status""")
-    assert (result.status, good_lines(board)) == (OK, 5), result.err
+    assert (result.status, result.err, good_lines(board)) == (OK, "", 5)
 
 
 @EACH_IIOD

@@ -242,8 +242,7 @@ def test_cancel_from_a_handler_in_a_german_front_end(board: Board, sane: Sane) -
         (sane.folder / "stop").unlink()
         board.sim(fault="stop 0")
         result = on_host(program, cwd=sane.folder, env=sane.env(conf) | german())
-    # libiio itself reports the read that the cancel has ended.
-    assert (result.status, re.sub(r"ERROR: READ \w+: -9\n", "", result.err)) == (0, "")
+    assert (result.status, result.err) == (0, "")
     assert result.out == 2 * expected.astype("u1").tobytes()
 
 

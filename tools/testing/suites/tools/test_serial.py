@@ -31,7 +31,7 @@ def host() -> Iterator[Machine]:
 
 
 def capture(host: Machine, speed: str, options: str) -> Result:
-    return host.run(f"afe-capture -q -u serial:/dev/ttyUSB0{speed} --scan-command 'echo >>log' "
+    return host.run(f"afe-capture -q -u serial:no-port{speed} --scan-command 'echo >>log' "
                     f"{options} -o a.ppm", STANDIN_SERIAL=host.iiod(Recording))
 
 

@@ -30,6 +30,8 @@ class Stream:
     inputs: list[int]
     # The ring's size in bytes, and what is unread in it
     room: int
+    # The buffer's watermark, which reads 0 from an error to the end of the stream
+    watermark: int
     ring: bytearray = field(default_factory=bytearray)
     # The lines that the sensor has given, and when the last of them ended
     lines: int = 0
@@ -147,6 +149,7 @@ class FrontEnd(Device):
         if text == "0" and self.stream:
             if self.stream.bytes_read >= self._line_bytes(self.stream):
                 self._changes_settled = self._changes_at_start
+            self.files["buffer/watermark"] = self.stream.watermark
             self.stream = None
             if self.timer:
                 self.timer.note_stop()
@@ -155,7 +158,8 @@ class FrontEnd(Device):
                       if self.get(f"scan_elements/in_voltage{n}_en") == "1"]
             refuse(errno.EINVAL, not inputs)
             scans = int(self.get("buffer/length")) + int(self.slack_s * self._pixel_hz)
-            self.stream = Stream(inputs, 2 * len(inputs) * scans, last_ns=self.now_ns)
+            self.stream = Stream(inputs, 2 * len(inputs) * scans, int(self.get("buffer/watermark")),
+                                 last_ns=self.now_ns)
             self.files["stream_error"] = "none"
             self._changes_at_start = self._changes
             self.count("stream_count")
@@ -170,7 +174,7 @@ class FrontEnd(Device):
     def end(self, error: str) -> None:
         """End the stream with this stream_error. What is in the ring can still be read."""
         if not self._failed():
-            self.files["stream_error"] = error
+            self.files |= {"stream_error": error, "buffer/watermark": 0}
 
     def _cancel(self, text: str) -> None:
         refuse(errno.EINVAL, text != "canceled")
