@@ -165,11 +165,21 @@ def test_each_stream_has_closed_before_the_next_step() -> None:
     class Late(Iiod):
         close_s = 1.5
 
+        def answer(self, line: str, client: BinaryIO) -> bytes:
+            if line.startswith("CLOSE"):
+                self.kernel.after(self.close_s, note_close)
+            return super().answer(line, client)
+
+    def note_close() -> None:
+        with open(host.dir / "log", "a") as file:
+            print("close", file=file)
+
     with Machine(afe := FrontEnd(Sensor(width=37))) as host:
         host.script("motor", SAY)
         result = host.run(f"{CAPTURE} -u {host.iiod(Late)} --gain 1.5 -n 2")
         assert (result.status, result.err, afe.get("stream_count")) == (OK, "", "3")
-        assert not afe.stream and len(log(host)) == 2
+        assert [line.split()[0] for line in log(host)] == "close start close stop close".split()
+        assert not afe.stream
 
 
 @pytest.mark.parametrize("name", ["INT", "TERM"])

@@ -60,14 +60,16 @@ def test_a_burst_takes_one_round_trip_for_each_line(host: Machine, afe: FrontEnd
     class Counting(Iiod):
         def answer(self, line: str, client: BinaryIO) -> bytes:
             if afe.stream and "step_timeout" not in line:
-                requests.append(line.split()[0])
+                requests.append("cancel" if "WRITE" in line and "stream_error" in line else
+                                line.split()[0])
             return super().answer(line, client)
 
     expected = host.scan("-n 250").pixels
     burst(host, afe, 250, lambda: None)
     scanned = host.scan(f"-u {host.iiod(Counting)} --trigger external -n 250")
     assert np.array_equal(scanned.pixels, expected)
-    assert requests.count("READBUF") == 250 and len(requests) < 295
+    assert requests.count("READBUF") == 250 and requests.count("cancel") == 2
+    assert len(requests) - 2 < 290
 
 
 @EITHER_WAY
