@@ -23,8 +23,8 @@ SANE_CONFDIR ?= /etc/sane.d
 # $(call have,HEADER,NAME,LIBRARY) is y if a program that uses NAME links.
 have = $(shell echo 'int main(void) { return !$(2); }' | $(CC) $(CPPFLAGS) -include $(1) \
 	-x c - $(LDFLAGS) $(3) -o /dev/null 2>/dev/null && echo y)
-# The major version of libiio, or nothing. libiio 1.0 goes first, as its libiio.so.0 may hide that
-# of 0.x at run time. It is linked by its file's name, as the libiio.so of 0.x may hide its own.
+# The major version of libiio, or nothing. Version 1.0 is preferred, as its compatibility
+# layer may hide the 0.x library at run time. -liio might find 0.x, so 1.0 is linked by file name.
 libiio_header_0 := iio.h
 libiio_header_1 := iio/iio.h
 libiio_library_0 := -liio
@@ -94,7 +94,7 @@ ifneq ($(SANE),)
 		$(INSTALL) -m 644 sane/afe.conf "$(DESTDIR)$(SANE_CONFDIR)"
 endif
 
-# The Makefile at the top asks for this.
+# The top Makefile uses this target to learn whether there is a libiio.
 libiio-version:
 	@echo $(LIBIIO)
 

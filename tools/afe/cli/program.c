@@ -17,7 +17,7 @@
 /* After a second signal, the program has this long to tidy up. */
 #define LAST_GRACE_S	2
 
-/* The signal handlers use these too. */
+/* The signal handlers use the handle and the number of the second signal. */
 static struct afe *afe;
 static sig_atomic_t second_signal;
 /* The real standard error */
@@ -85,7 +85,7 @@ struct afe *program_start(struct afe_callbacks *callbacks, bool quiet)
 	return afe;
 }
 
-/* End the program, whatever it waits for. The standby shell then sees to the stop command. */
+/* End the program, even if a call is blocked. The standby shell runs a stop that is still due. */
 static void on_alarm(int number)
 {
 	signal(second_signal, SIG_DFL);

@@ -204,7 +204,7 @@ static ssize_t wm8199_error_write(struct iio_dev *indio_dev, uintptr_t private,
 	return len;
 }
 
-/* libiio 1.0 takes in_voltageY_label out of the attributes, and its older clients never get it. */
+/* A copy of in_voltageY_label, which iiod 1.0 does not pass to a client of libiio 0.x */
 static ssize_t wm8199_label_read(struct iio_dev *indio_dev, uintptr_t private,
 				 const struct iio_chan_spec *chan, char *buf)
 {

@@ -48,7 +48,7 @@ static int check_drivers(struct afe_device *dev)
 	return 0;
 }
 
-/* Which client sees in_voltageY_label depends on the versions of libiio at both ends. */
+/* Read in_voltageY_label_text, as some versions of libiio do not pass on in_voltageY_label. */
 static int read_labels(struct afe_device *dev)
 {
 	char label[AFE_WORD_SIZE];

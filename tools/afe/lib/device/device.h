@@ -4,7 +4,7 @@
 
 #include "device/link.h"
 
-/* A source has stopped when it is silent for this long plus so many lines. */
+/* A source has stopped when it is silent for TIMEOUT_S plus TIMEOUT_LINES line periods. */
 #define TIMEOUT_S	2
 #define TIMEOUT_LINES	3
 /* iiod ends a stream a little after it has confirmed that. */

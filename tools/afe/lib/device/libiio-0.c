@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* libiio.h for libiio 0.24 to 0.26. */
+/* The calls of libiio.h, implemented with libiio 0.24 to 0.26. */
 
 #include <errno.h>
 #include <string.h>

@@ -1,13 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
-/* libiio.h for libiio 1.0. */
+/* The calls of libiio.h, implemented with libiio 1.0. */
 
 #include <errno.h>
 #include <string.h>
 
 #include "device/libiio.h"
-
-/* This is libiio's own default for a network. For a serial port it would wait only 1 s. */
-#define TIMEOUT_MS	5000
 
 int libiio_check_version(struct afe *afe)
 {
@@ -16,8 +13,12 @@ int libiio_check_version(struct afe *afe)
 
 int libiio_connect(struct iio_context **context, const char *uri)
 {
-	/* libiio would write some of its log to standard output, where the picture may go. */
-	struct iio_context_params params = { .log_level = LEVEL_NOLOG, .timeout_ms = TIMEOUT_MS };
+	struct iio_context_params params = {
+		/* libiio would log to standard output, where the picture may go. */
+		.log_level = LEVEL_NOLOG,
+		/* libiio's default for a serial port is only 1 s. */
+		.timeout_ms = DEFAULT_WAIT_S * 1000,
+	};
 	struct iio_context *made = iio_create_context(&params, uri);
 
 	*context = iio_err(made) ? NULL : made;

@@ -12,6 +12,9 @@
 
 #include "base/handle.h"
 
+/* libiio's limit for an answer over a network, until the context is given another time-out */
+#define DEFAULT_WAIT_S	5.0
+
 struct libiio_attr {
 	struct iio_device *dev;
 	/* The name of the file in the device's folder in sysfs, or with @debug in debugfs */
@@ -21,15 +24,15 @@ struct libiio_attr {
 
 /* A stream through iiod */
 struct libiio_stream {
-	/* The caller sets these. Each refill gives @scans samples of each of the @channels. */
+	/* The caller's request: each refill gives @scans samples of each of the @channels. */
 	struct iio_device *dev;
 	struct iio_channel *channels[AFE_MAX_INPUTS];
 	unsigned int num_channels;
 	size_t scans;
-	/* A refill sets these. The size of a scan grows if another client adds channels. */
+	/* The last refill's result. @scan_bytes grows if another client adds channels. */
 	const void *data;
 	size_t scan_bytes;
-	/* These belong to libiio, whose version 0.x has no block. */
+	/* libiio's own objects, which are NULL while the stream is closed. 0.x has no block. */
 	void *buffer;
 	void *block;
 };
@@ -39,18 +42,20 @@ int libiio_check_version(struct afe *afe);
 
 int libiio_connect(struct iio_context **context, const char *uri);
 
-/* These two make no request to iiod. The second gives NULL after the device's last attribute. */
+/* Look @attr up in the context's list, without a request to iiod. */
 bool libiio_has_attr(const struct libiio_attr *attr);
+/* Return the name of a device attribute, or NULL if @index is past the last one. */
 const char *libiio_attr_name(const struct iio_device *dev, unsigned int index);
 
-/* These return the length of the text, with its final zero. */
+/* A read or a write returns the length of the text, with its final zero. */
 ssize_t libiio_read_attr(const struct libiio_attr *attr, char *text, size_t size);
 ssize_t libiio_write_attr(const struct libiio_attr *attr, const char *text);
 
-/* libiio_stop() must follow, also after a failure. It may use the context's own connection. */
+/* libiio_stop() must follow, also after a failure. */
 int libiio_start(struct libiio_stream *stream);
-/* Wait for the next scans, and return their bytes. iiod is asked for no more than those. */
+/* Ask iiod for one refill, wait for the refill, and return its size in bytes. */
 ssize_t libiio_refill(struct libiio_stream *stream);
+/* Close the stream if it is open. libiio 1.0 uses the context's own connection for the close. */
 void libiio_stop(struct libiio_stream *stream);
 
 #endif

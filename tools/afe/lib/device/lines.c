@@ -27,7 +27,7 @@ int stream_take(struct stream *stream, size_t count, uint16_t *dst)
 	return 0;
 }
 
-/* Stop the stream and close it, and leave a message if that fails. */
+/* Stop and close the stream. A failure leaves a message. */
 int stream_end(struct stream *stream)
 {
 	int ret = stream_stop(stream);

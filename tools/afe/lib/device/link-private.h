@@ -8,12 +8,12 @@
 
 /* iiod reports a time-out of the source this much late at most. */
 #define MARGIN_S	1.0
-/* The longest that link_read() waits */
+/* The longest time for which link_read() waits */
 #define POLL_S		0.1
 
 struct link {
 	struct afe *afe;
-	/* As the user gave it, or else "local:" */
+	/* The URI that the user gave, or else "local:" */
 	char *uri;
 	bool remote;
 	/* iiod has gone or did not answer, so every further call fails at once. */
@@ -39,11 +39,9 @@ struct link {
 	unsigned int num_channels;
 	bool other_endian;
 
-	/* What holds the stream: the device node, or the socket to iiod, or else -1 */
+	/* The stream's descriptor: the device node, or the socket to iiod, or else -1 */
 	int stream_fd;
-	/* The stream through iiod, and whether that needs a libiio_stop() */
 	struct libiio_stream stream;
-	bool streaming;
 	/* The time-out that iiod was last given, and when */
 	double timeout_s;
 	double renewed_s;

@@ -17,8 +17,6 @@
 
 #include "device/link-private.h"
 
-/* libiio's own limit for an answer, until it is given another */
-#define DEFAULT_WAIT_S	5.0
 /* After a cancel, a call has this long to finish. */
 #define CALL_GRACE_S	0.8
 /* libiio's speed for a serial: URI that names none */
@@ -168,11 +166,11 @@ err_close:
 	return NULL;
 }
 
-/* Closing a stream waits for iiod, so the threads of a broken link are left to do that alone. */
+/* Closing a stream waits for iiod, so a broken or busy link leaves the closing to its threads. */
 void link_close(struct link *link)
 {
 	struct worker *control = link->control, *transfer = link->transfer;
-	bool wait = !link->broken && !link->streaming;
+	bool wait = !link->broken && !link->reading;
 
 	release(link);
 	if (control)

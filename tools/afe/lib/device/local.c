@@ -2,8 +2,8 @@
 /*
  * A stream on this machine, through sysfs and the device node.
  *
- * libiio's buffer would not do. It throws away what it has read when an error follows, and
- * that of libiio 1.0 has no descriptor to read instead, and needs access to a DMA heap.
+ * libiio's buffer would not do. A refill throws away its data when an error follows. In
+ * libiio 1.0 the buffer also has no descriptor to read from, and needs access to a DMA heap.
  */
 
 #include <errno.h>
@@ -75,7 +75,7 @@ int local_start(struct link *link, unsigned int input_mask, size_t scans)
 {
 	char path[2 * AFE_WORD_SIZE];
 
-	/* The node admits one reader, so opening it first spares another reader's stream. */
+	/* The node admits one reader, so a busy node fails before any stream is disabled. */
 	format_text(path, sizeof(path), "/dev/%s", iio_device_get_id(link->iio));
 	link->stream_fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
 	if (link->stream_fd < 0)

@@ -2,15 +2,15 @@
 /*
  * The streams that a serial: URI can carry.
  *
- * libiio does not pass a time-out to iiod there, which so keeps its own. And a read occupies
- * the only connection, so that neither the heartbeat nor any other request can pass it.
+ * On a serial port, libiio does not pass a new time-out to iiod. And a read occupies the
+ * only connection, so the heartbeat and every other request wait for the read's end.
  */
 
 #include "device/stream.h"
 
 /* iiod's own time-out, and also the longest read that keeps the heartbeat in time */
 #define LIMIT_S		1.0
-/* With its start bit and its stop bit */
+/* The bits on the wire for one byte, with the start bit and the stop bit */
 #define BITS_PER_BYTE	10
 
 /* Return the time that one line of @plan takes on the serial port, or 0 for any other link. */
@@ -27,6 +27,17 @@ unsigned int serial_limit_read(const struct stream_plan *plan, unsigned int most
 	double line_s = wire_time_s(plan);
 
 	return most * line_s > LIMIT_S ? LIMIT_S / line_s : most;
+}
+
+/* Return whether the lines that the wire has not yet carried would outgrow the driver's ring. */
+static bool would_overflow(const struct stream_plan *plan, double lines_per_s)
+{
+	double carried_share = 1 / (wire_time_s(plan) * lines_per_s);
+
+	if (carried_share >= 1)
+		return false;
+
+	return !plan->lines || plan->lines * (1 - carried_share) > lines_per_s * RING_S;
 }
 
 /* Fail for a stream that would fail on a serial port. A live view outlasts an overflow. */
@@ -49,8 +60,7 @@ int serial_check(const struct stream_plan *plan, double lines_per_s)
 		return invalid(afe,
 			       "a serial: link must carry a line in %g s, which needs %.0f baud",
 			       LIMIT_S, link_baud(plan->dev->link) * line_s / LIMIT_S);
-	if (!live && line_s * lines_per_s > 1 &&
-	    (!plan->lines || plan->lines * (1 - 1 / (line_s * lines_per_s)) > lines_per_s * RING_S))
+	if (!live && would_overflow(plan, lines_per_s))
 		return invalid(afe,
 			       "this serial: link carries %.3g lines a second, so %.3g would overflow the driver's buffer",
 			       1 / line_s, lines_per_s);

@@ -383,7 +383,7 @@ const uint16_t *stream_line(struct stream *stream)
 	return line;
 }
 
-/* A failure of the stream explains a read's @error, and a cancel may have caused it. */
+/* Return a read's @error, or 0 if a failure of the stream or a cancel may be its cause. */
 static int unexplained(const struct stream *stream, int error)
 {
 	return stream_has_failed(stream) || afe_cancelled(stream->plan.dev->afe) ? 0 : error;
@@ -435,13 +435,13 @@ static int wait_for_iiod(struct stream *stream)
 	return ret;
 }
 
-/* Return as stream_stop() does, which has reported a link that was broken by then. */
+/* Return 0 or -errno, as stream_stop() does. A link that is broken already gives no error. */
 int stream_close(struct stream *stream)
 {
 	struct afe_device *dev = stream->plan.dev;
 	bool ask_iiod = dev->info.remote && !link_is_broken(dev->link);
 
-	/* iiod 1.0 may have restarted the stream for another client, and so wait for a trigger. */
+	/* If another client made iiod 1.0 restart the stream, a new read waits for a trigger. */
 	if (ask_iiod && dev->triggered)
 		device_cancel_stream(dev);
 	link_stop(dev->link);

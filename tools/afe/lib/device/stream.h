@@ -7,7 +7,7 @@
 #define NUM_MOTION_SETTINGS	6
 /* After its trigger a row may wait, is exposed, and is read out. */
 #define ROWS_ON_THE_WAY		3
-/* The driver's ring holds the data of so many seconds. */
+/* The seconds of data that the driver's ring holds */
 #define RING_S			1.0
 #define CAUSE_SIZE		(2 * AFE_WORD_SIZE)
 

@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The bytes of a stream. Those from iiod come in refills of a fixed size, which the
- * transfer thread waits for. local.c has the stream of a device on this machine.
+ * The bytes of a stream. iiod sends refills of a fixed size, which the transfer
+ * thread waits for. local.c has the stream of a device on this machine.
  *
  * No refill is ever canceled in libiio, because version 1.0 first waits for the refill
- * to finish. device_cancel_stream() has the driver end it instead.
+ * to finish. device_cancel_stream() has the driver end the refill instead.
  */
 
 #include <errno.h>
@@ -21,7 +21,7 @@
 #define MIN_SCANS	(32 * 1024)
 /*
  * iiod's time-out in a triggered stream: 11 days, which is about the longest that libiio takes.
- * For a client of libiio 0.x, iiod 1.0 begins to wait for each line before it is asked to.
+ * For a client of libiio 0.x, iiod 1.0 begins to wait for a line before the client asks.
  */
 #define TRIGGER_WAIT_S	1e6
 
@@ -65,13 +65,6 @@ static bool is_network_socket(int fd)
 	return !getpeername(fd, &peer, &(socklen_t) { sizeof(peer) }) && peer.sa_family != AF_UNIX;
 }
 
-/* With libiio 1.0, this call must not overlap a heartbeat unless it has a connection of its own. */
-static ssize_t stream_call(struct link *link, ssize_t (*job)(void *data))
-{
-	return link_call(link, job == do_stop || link_baud(link) ? link->control : link->transfer,
-			 job);
-}
-
 static int remote_start(struct link *link, unsigned int input_mask, size_t scans)
 {
 	struct libiio_stream *stream = &link->stream;
@@ -80,7 +73,7 @@ static int remote_start(struct link *link, unsigned int input_mask, size_t scans
 	if (link->broken)
 		return -EPIPE;
 	/* An earlier stream is still open if its last refill has not ended. */
-	if (link->streaming)
+	if (link->reading)
 		return -EBUSY;
 	if (link_add_thread(link, &link->transfer))
 		return -EAGAIN;
@@ -90,9 +83,9 @@ static int remote_start(struct link *link, unsigned int input_mask, size_t scans
 		if (input_mask & (1U << i))
 			stream->channels[stream->num_channels++] = link->channels[i];
 
-	link->streaming = true;
+	/* A serial port has one connection, which libiio 1.0 cannot share with the heartbeat. */
 	next_fd = lowest_free_fd(link);
-	ret = stream_call(link, do_start);
+	ret = link_call(link, link_baud(link) ? link->control : link->transfer, do_start);
 	if (!ret && is_network_socket(next_fd))
 		link->stream_fd = next_fd;
 	set_private(link->afe, link->stream_fd, true);
@@ -113,9 +106,9 @@ static void remote_stop(struct link *link)
 		return;
 	link->reading = false;
 
-	if (link->streaming)
-		stream_call(link, do_stop);
-	link->streaming = false;
+	/* libiio 1.0 closes a stream over the control thread's connection. */
+	if (link->stream.buffer)
+		link_call(link, link->control, do_stop);
 }
 
 void link_stop(struct link *link)
@@ -126,7 +119,7 @@ void link_stop(struct link *link)
 		local_stop(link);
 }
 
-/* A read waits for so many @scans, and through iiod for @timeout_s at most. */
+/* Each read waits until @scans have come, and through iiod for @timeout_s at most. */
 int link_start(struct link *link, unsigned int input_mask, size_t scans, double timeout_s,
 	       bool triggered)
 {
@@ -154,7 +147,7 @@ int link_start(struct link *link, unsigned int input_mask, size_t scans, double 
 	return 0;
 }
 
-/* Return whether a refill is under way and in time, in which case the link looks after it. */
+/* Return whether a refill is under way and not yet overdue. link_read() times that refill. */
 bool link_is_reading(const struct link *link)
 {
 	return link->reading && link->waited_s < link->wait_s;
@@ -200,7 +193,7 @@ static ssize_t copy_refill(struct link *link, void *dst, size_t size, size_t len
 	return len;
 }
 
-/* A refill gives all the scans of link_start() or none. iiod drops one that it cannot fill. */
+/* A refill gives all the scans of link_start() or none. iiod drops an unfilled refill. */
 static ssize_t remote_read(struct link *link, void *dst, size_t size, int cancel_fd)
 {
 	ssize_t len;
@@ -221,7 +214,7 @@ static ssize_t remote_read(struct link *link, void *dst, size_t size, int cancel
 	if (link->waited_s < link->wait_s)
 		return 0;
 
-	/* A sound iiod would have reported its own time-out by now, unless that is the long one. */
+	/* A sound iiod would have reported its time-out by now, except in a triggered stream. */
 	link->broken = link->timeout_s != TRIGGER_WAIT_S;
 
 	return -ETIMEDOUT;

@@ -171,7 +171,7 @@ static void close_stream(struct afe_scan *scan)
 	scan->streaming = false;
 }
 
-/* The stop command does not wait for the closing of the stream, over which iiod may take long. */
+/* The stop command runs before the stream is closed, because iiod may be slow to close it. */
 static void stop_motor(struct afe_scan *scan)
 {
 	stop_stream(scan);

@@ -8,7 +8,7 @@
  * the bytes of a write. The answer is a result or -errno, then the bytes of a read.
  *
  * With $STANDIN_NO_TMPFILE set, the file system is one that lacks O_TMPFILE.
- * Debian's libiio has no serial: URIs, so such a URI leads to that in $STANDIN_SERIAL.
+ * Debian's libiio has no serial: URIs, so the URI in $STANDIN_SERIAL is opened instead.
  */
 
 #define _GNU_SOURCE
